@@ -164,11 +164,8 @@ class Model:
     """Cut the losses off at the sums insured or limits of --profile."""
 
     def arguments(self) -> dict[str, Any]:
-        counts, sizes = (
-            law_or_family(self.frequency, "CountLaw"),
-            law_or_family(self.severity, "Law"),
-        )
-        return asdict(self) | {"frequency": counts, "severity": sizes}
+        counts = law_or_family(self.frequency, "CountLaw")
+        return asdict(self) | {"frequency": counts, "severity": law_or_family(self.severity, "Law")}
 
 
 @Parameter(name="*", group=Group("Selection", sort_key=6))
@@ -304,12 +301,8 @@ def price(
         **(chosen if is_selected else only_shown),
     )
     valuation = None if losses is None else losses.basis.valued
-    shown = _Shown(
-        prices=found.approaches or {found.method: found},
-        selected=found if is_selected else None,
-        quote=quote,
-        measure=measure,
-    )
+    prices = found.approaches or {found.method: found}
+    shown = _Shown(prices, found if is_selected else None, quote, measure)
     output.write(
         shown.summary(),
         table,
@@ -331,7 +324,7 @@ def _numbers_or_file(given: Names, option: str, reading: Reading) -> Any:
     return [None if part.lower() == "none" else numbers_in([part], option)[0] for part in parts]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class _Shown:
     """The approaches, and the one price if there is one. That may be the only approach."""
 
@@ -352,19 +345,16 @@ class _Shown:
 
     def table(self, name: str | None) -> pl.DataFrame:
         """A table by approach has the selected price too, as `select_price`."""
+        from claimframe.pricing.base._costing import stacked
+
         if name == "comparison":
             return self.comparison
         if name in ("losses", "triangles"):
             return pl.DataFrame(getattr(next(iter(self.prices.values())), name))
         if self.selected and name in ("quotes", "movement"):
             return self.selected.at(self.quote) if name == "quotes" else self.selected.movement
-        parts = (
-            getattr(one, name or "total")
-            .clone()
-            .insert_column(len(one.by), pl.lit(one.method).alias("method"))
-            for one in [*self.prices.values(), *self.blend]
-        )
-        return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
+        prices = [*self.prices.values(), *self.blend]
+        return stacked(((price.method, price) for price in prices), name or "total")
 
     def notes(self) -> pl.DataFrame:
         """A selection repeats the notes of its approaches, behind their names."""

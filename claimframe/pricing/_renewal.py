@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import polars as pl
 from numpy.typing import ArrayLike
@@ -101,37 +101,32 @@ def renewal(
     cost, `profile` an exposure rating and `severity` a model price. The result's `approaches` has
     them as `burning_cost`, `exposure_rating` and `model_price`. `claimframe price` calls this.
 
+    These arguments are as in the separate calls, with the same defaults:
+
+    - `burning_cost`: `premium`, `trend`, `to`, `on_level`, `rate_changes`, `policy_term`,
+      `premium_trend`, `development`, `method` and `average`. The model is fitted to the same
+      trended claims and on-level premium, and with `development` to `ultimate_losses()`.
+    - `exposure_rating`: `profile`, whose keys are those of the claims, and `loss_ratio`.
+    - `model_price`: `confidence`.
+    - `select_price`: `half_credibility`, `quote`, `expected_loss`, `loss_cost` and `reason`.
+
     Args:
         claims: A `LossTable` or a `ClaimHistory`, as recorded; or None.
         layers: An `ExcessOfLoss` or a `StopLoss`, or a list of them.
-        premium: As in `burning_cost`. The model's frequency is fitted to it too, on level.
         subject_premium: That of the year being priced; by default the latest on-level premium.
-        trend: As in `burning_cost`. The model is fitted to the trended claims.
-        to: As in `burning_cost`.
-        on_level: As in `burning_cost`.
-        rate_changes: As in `burning_cost`.
-        policy_term: As in `burning_cost`; by default 12.
-        premium_trend: As in `burning_cost`.
-        development: As in `burning_cost`. The model is then fitted to a history's
-            `ultimate_losses()`.
         tail: With `development="claims"`, the burning cost's factor from the last age to ultimate.
         pattern: In place of `development`, a `Pattern`, or a table of keys, `age` and `factor`.
-        method: As in `burning_cost`; by default the chain ladder.
         prior: As in `burning_cost`, or `"exposure_rating"` or `"model_price"` for that approach.
         as_of: When the losses were valued. A history is cut there, for every approach.
-        average: As in `burning_cost`; by default by volume.
-        profile: As in `exposure_rating`. Its keys are those of the claims.
         curve: As in `exposure_rating`. Or the c of a Swiss Re curve, a distribution of ground-up
             losses, or with `shows` a table of degree and share.
         shows: Whether that table's shares are of the loss `"below"` each degree or `"above"` it.
         limit_factors: In place of `curve`, `LimitFactors` or their table.
-        loss_ratio: As in `exposure_rating`.
         scale: The profile is brought to the subject premium, unless this is False.
         frequency: A family to fit, by default the Poisson; a distribution; or an `EventTable`,
             which needs no severity.
         severity: A family to fit, or a distribution.
         above: Fit to the claims of at least this size, after the trend.
-        confidence: As in `model_price`.
         cap_by_profile: Cut the model's losses off at the profile's sums insured or limits. Without
             a curve, the profile does only that.
         claims_expenses: For the exposure rating and the model. By default, each layer has the
@@ -142,11 +137,6 @@ def renewal(
         discount: A yearly rate, or spot rates as in `Price.discounted`.
         weights: As in `select_price`, by the approaches' names and `quote`. By default they are by
             credibility, and a single approach is returned as it is.
-        half_credibility: As in `select_price`.
-        quote: The market's initial premium for each layer, as in `select_price`.
-        expected_loss: Your own selection for each layer, as in `select_price`.
-        loss_cost: The same as a share of the subject premium.
-        reason: Why these weights, or that selection.
         previous: Last year's price, or the file that it was saved in. The result then has a
             `movement`, and its `at` a `rate_change`.
         expiring: The initial premiums that were paid for last year's layers, as in `Price.at`. By
@@ -162,15 +152,8 @@ def renewal(
     """
     given = {name: value for name, value in locals().items() if name not in _NOT_INPUTS}
     layers = layers_of(layers, "renewal")
-    volume = _given(
-        premium=premium,
-        trend=trend,
-        to=to,
-        on_level=on_level,
-        rate_changes=rate_changes,
-        policy_term=policy_term,
-        premium_trend=premium_trend,
-    )
+    volume = _given(premium=premium, on_level=on_level, rate_changes=rate_changes)
+    volume |= _given(trend=trend, to=to, policy_term=policy_term, premium_trend=premium_trend)
     development = _development(development, tail, pattern)
     choices = _given(development=development, method=method, prior=prior, average=average)
     curves = _given(curve=curve, limit_factors=limit_factors, shows=shows)
@@ -198,12 +181,10 @@ def renewal(
     # The burning cost is made last, since it may take a prior. Its volume is needed first.
     past = None
     if claims is not None:
-        with quietly():  # the real one has its notes
-            first = costing_of(
-                burning_cost(claims, layers, subject_premium=subject_premium, **volume)
-            )
-        assert isinstance(first.approach, BurningCost)
-        past, subject_premium = first.approach, subject_table(first)
+        with quietly():  # the one that is returned gives the warnings
+            plain = burning_cost(claims, layers, subject_premium=subject_premium, **volume)
+        past = cast(BurningCost, costing_of(plain).approach)
+        subject_premium = subject_table(costing_of(plain))
     shared: dict[str, Any] = {"subject_premium": subject_premium, "loading": loading}
     shared["strict"] = strict
     modelled: dict[str, Any] = shared | {"payments": paid if has_index else None}
@@ -357,13 +338,10 @@ def _fitted(
     losses = _losses(past, is_developed=is_developed)
     losses = losses if above is None else losses.above(above)
     if _is_family(frequency):
-        frequency = fit_frequency(losses, frequency, exposure=_exposure(past), strict=strict)
+        volumes = past.premium.whole_years / past.premium.subject[:, None]  # in years being priced
+        exposure = by_year(past, volumes, "exposure")
+        frequency = fit_frequency(losses, frequency, exposure=exposure, strict=strict)
         frequency = frequency.for_exposure(1)
     if _is_family(severity):
         severity = fit_severity(losses, severity, strict=strict)
     return frequency, severity
-
-
-def _exposure(past: BurningCost) -> pl.DataFrame | None:
-    """Return each year's volume in units of the year being priced."""
-    return by_year(past, past.premium.whole_years / past.premium.subject[:, None], "exposure")

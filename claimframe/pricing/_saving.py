@@ -91,13 +91,8 @@ class SavedFit(Fit[Any]):
             _data=data,
             _estimates=ParameterEstimates(**facts["estimates"], drift={}),
             _build=facts["family"],
-            _tests=_no_tests,
+            _tests=lambda fit: {},  # the price has their table
         )
-
-
-def _no_tests(fit: Fit[Any]) -> dict[str, Any]:
-    """The price has their table."""
-    return {}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -208,10 +203,8 @@ class _Writer:
             return thing
         if id(thing) not in self._listed:
             kind, value = self._stored(thing)
-            self._listed[id(thing)] = (
-                thing,
-                len(self.entries),
-            )  # kept alive, so its id stays its own
+            # The thing is kept alive, so that no other gets its id.
+            self._listed[id(thing)] = thing, len(self.entries)
             self.entries.append({"kind": kind, "value": value})
         return {"entry": self._listed[id(thing)][1]}
 

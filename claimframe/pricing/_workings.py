@@ -213,12 +213,9 @@ def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
     initial = blend.each(lambda price: price.numbers["initial_premium"])
     before = blend.each(lambda price: price.costs.layer_loss * shares_of(price.layers))
     with np.errstate(all="ignore"):
-        risk_load = (
-            initial * (1 + factor * reinstated) * (1 - costs) - (1 + mean_load) * loss * factor
-        )
-        is_modelled = (blend.each(lambda price: price.method == BurningCost.method) == 0) & (
-            before > 0
-        )
+        loaded = initial * (1 + factor * reinstated) * (1 - costs)
+        risk_load = loaded - (1 + mean_load) * loss * factor
+        is_modelled = blend.each(lambda price: price.method != BurningCost.method) * before > 0
         numbers = {
             "weight": blend.weights,
             "share_after_yearly_terms": np.where(is_modelled, loss / before, np.nan),
@@ -235,9 +232,8 @@ def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
         }
     table = blend.to_frame()
     columns = [nullable(name, np.moveaxis(steps, 0, 2).ravel()) for name, steps in numbers.items()]
-    steps = table.select(*blend.first.by, "layer", "approach").hstack(
-        columns if has_weights else columns[1:]
-    )
+    columns = columns if has_weights else columns[1:]
+    steps = table.select(*blend.first.by, "layer", "approach").hstack(columns)
     further = {"lower": "expected_loss_low", "upper": "expected_loss_high"}
     further["expected_in_experience"] = "expected_in_experience"
     return steps.hstack([table[name].alias(new) for name, new in further.items() if name in table])

@@ -16,6 +16,7 @@ from claimframe._core._text_tables import figures_as_text
 from claimframe._core._words import names_in_words, words
 from claimframe.pricing import Price, compare_prices
 from claimframe.pricing._workings import Workings, judged_quotes, terms_of, workings_of
+from claimframe.pricing.base._costing import stacked
 from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.treaties._programme import first_overlap
 
@@ -23,8 +24,6 @@ _RATES = (
     "The loss cost rate is the expected loss over the subject premium. The premium rate is the "
     "premium over the subject premium, and is the rate to quote."
 )
-_SWING = "A swing-rated layer has one premium, the swing premium that its terms should bring."
-_SWING_STEP = "Swing is what a swing rate is expected to bring, less what the layer needs."
 _STEPS = (
     "Each row adds up from left to right. The technical premium is all the premium that the layer "
     "needs. What reinstatements are expected to bring comes off it."
@@ -33,14 +32,17 @@ _RANGE = (
     "The low and the high expected loss bound a {} confidence interval, for the error in the "
     "fitted parameters alone. A single year's loss varies far more."
 )
-_EXPERIENCE = (
-    "The losses expected in the experience are that n: the number of losses in the layer that the "
-    "past years should show by now, if the other approaches are right."
-)
 _TYPED = (
     "An expected loss was typed in place of the approaches' blend. The assumptions show both, and "
     "the premium keeps the blend's margin."
 )
+_MEANINGS = {  # of columns, for a caption wherever they are used
+    "swing_premium": "A swing-rated layer has one premium, the swing premium that its terms should "
+    "bring.",
+    "swing": "Swing is what a swing rate is expected to bring, less what the layer needs.",
+    "expected_in_experience": "The losses expected in the experience are that n: the number of "
+    "losses in the layer that the past years should show by now, if the others are right.",
+}
 _LEADS = {
     "movement": "Each row adds up from the previous price's expected loss to this one's.",
     "quotes": "What the reinsurer can expect at each premium, if the expected loss is as priced. "
@@ -77,7 +79,7 @@ class Prices:
 
     @property
     def is_one(self) -> bool:
-        """Whether `first` is the price, and no mere one among several."""
+        """Whether `first` is the only price, and not just one of several."""
         return self.selected is not None or len(self.approaches) == 1
 
     @cached_property
@@ -99,11 +101,7 @@ class Prices:
         """Return the selection's table, or else each approach's under the column `method`."""
         if self.selected is not None:
             return pl.DataFrame(getattr(self.selected, name))
-        parts: list[pl.DataFrame] = [
-            getattr(price, name).clone().insert_column(len(price.by), pl.lit(key).alias("method"))
-            for key, price in self.approaches.items()
-        ]
-        return pl.concat(parts, how="diagonal_relaxed")
+        return stacked(self.approaches.items(), name)
 
 
 def price_exhibit(prices: Prices) -> Exhibit:
@@ -164,12 +162,7 @@ def _against_others(price: Price) -> dict[str, pl.DataFrame]:
 def _captions(tables: Mapping[str, pl.DataFrame], prices: Prices) -> dict[str, str]:
     stated = (workings.assumptions for workings in prices.workings.values())
     levels = dict.fromkeys(filter(None, (each.get(words("confidence")) for each in stated)))
-    meanings = {
-        "swing_premium": _SWING,
-        "swing": _SWING_STEP,
-        "expected_in_experience": _EXPERIENCE,
-    }
-    meanings["lower"] = _RANGE.format(" or ".join(levels))
+    meanings = _MEANINGS | {"lower": _RANGE.format(" or ".join(levels))}
     rates = _RATES if tables["total"]["premium_rate"].count() else ""
     leads = {"total": rates, "steps": _STEPS}
     leads |= {name: _LEADS[name] for name in _LEADS.keys() & tables.keys()}

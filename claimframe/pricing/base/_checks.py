@@ -20,6 +20,14 @@ from claimframe.pricing.treaties._programme import first_overlap
 from claimframe.pricing.treaties._treaty import Terms
 
 _OTHER_VOLUME = 1.15
+_SAME_VOLUME = 1.01  # a profile rarely adds up to the premium exactly
+_HIGHEST_RATE = 1.5
+_OTHER_UNIT = 100  # amounts so many times apart are likely to be in different units
+_ABOUT_THE_LAYERS = ("no_subject_premium", "unlimited", "layers_overlap")
+_MATERIAL = 0.05
+_MOST_UNSEEN_LOSS = 0.1
+_MOST_UNSEEN_CLAIMS = 0.5
+PARTS_OF_A_LOSS = ("unit", "cover", "claim_part", "origin_kind", "price_level")
 
 NO_PREMIUM = Code("no_subject_premium", "There is no subject premium, and so no rate.")
 UNLIMITED = Code("unlimited", "The layer has no limit, and so no rate on line.")
@@ -30,21 +38,12 @@ NO_SPREAD = Code(
     remedy="Give the layer a limit, or load the mean.",
 )
 OVERLAP = Code("layers_overlap", "Some layers overlap. They are alternatives: do not add them up.")
-_SAME_VOLUME = 1.01  # a profile rarely adds up to the premium exactly
-_HIGHEST_RATE = 1.5
-_SMALL_GAP = 0.05
-_OTHER_UNIT = 100  # amounts so many times apart are likely to be in different units
-PARTS_OF_A_LOSS = ("unit", "cover", "claim_part", "origin_kind", "price_level")
 SOME_EXPENSES = Code(
     "expenses_in_some",
     "Only some of the approaches include the claims' expenses, so part of them is left out.",
     serious=True,
     remedy="Give the others claims_expenses=.",
 )
-_ABOUT_THE_LAYERS = ("no_subject_premium", "unlimited", "layers_overlap")
-_MATERIAL = 0.05
-_MOST_UNSEEN_LOSS = 0.1
-_MOST_UNSEEN_CLAIMS = 0.5
 HIGH_RATE = Code(
     "rate_out_of_scale",
     "The layer's expected loss is {size:,.0%} of the subject premium.",
@@ -85,7 +84,7 @@ def threshold_above_retention(terms: Terms, threshold: float) -> Code:
         "threshold_above_retention",
         f"The losses are only known from {amount_in_words(threshold)} up, after any trend, and "
         f"smaller ones pass the retention of {amount_in_words(retention)}. The cost is too low.",
-        serious=threshold - retention > _SMALL_GAP * min(retention, limit),
+        serious=threshold - retention > _MATERIAL * min(retention, limit),
         remedy="Use losses from the retention up, and leave out any years that lack them.",
     )
 
@@ -110,20 +109,16 @@ def volumes_differ(*premiums: Floats) -> Flags:
 
 
 def adopt(
-    notes: Notes,
-    price: Costing,
-    name: str,
-    rows: Ints,
-    layers: Ints,
-    counts: Flags,
-    *,
-    only_warnings: bool = False,
+    notes: Notes, price: Costing, name: str, rows: Ints, layers: Ints, counts: Flags | None = None
 ) -> None:
     """Take over a price's notes, behind its name, wherever it `counts`, `(segment, layer)`.
 
+    Without `counts`, as for a prior, only its warnings are taken, and they do not warn again.
     `rows` says where each of our segments is in it, and `layers` where each of our layers is.
     Prices share their data, so a note that is about no layer or year is taken only once.
     """
+    only_warnings = counts is None
+    counts = np.ones((len(rows), len(layers)), bool) if counts is None else counts
     for code, theirs, places in price.notes._entries:
         if code.name in _ABOUT_THE_LAYERS or (only_warnings and code.severity != "warning"):
             continue
@@ -132,10 +127,8 @@ def adopt(
         is_taken = counts.any(axis=1)[segment]
         if "layer" in at:
             entry, layer = _pairs(at["layer"], layers)
-            segment, at = (
-                segment[entry],
-                {place: at[place][entry] for place in at} | {"layer": layer},
-            )
+            at = {place: at[place][entry] for place in at} | {"layer": layer}
+            segment = segment[entry]
             is_taken = counts[segment, layer]
         for said, numbers, _ in () if places else notes._entries:
             if said.name == code.name and said.finding.endswith(f": {code.finding}"):
@@ -162,7 +155,7 @@ def claims_basis(severity: object) -> Basis:
 
 
 def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 0.0) -> list[Code]:
-    """Return a warning if the loss from `start` up to `limit` depends on claims nobody saw.
+    """Return a warning if the loss from `start` up to `limit` depends on unrecorded claims.
 
     Where the distribution has no claims below the threshold, that matters if as many again could
     add 5% to the loss. Where it does have them, it matters if they are much of the distribution.
@@ -170,9 +163,7 @@ def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 
     threshold = basis.threshold or 0.0
     if threshold <= start or not sizes.sf(start) > 0:
         return []
-    loss = float(
-        sizes.layer_mean(retention=start, limit=None if limit == math.inf else limit - start)
-    )
+    loss = sizes.layer_mean(retention=start, limit=None if limit == math.inf else limit - start)
     unseen = 1 - float(sizes.sf(threshold * (1 - 1e-9)) / sizes.sf(start))
     if unseen < _MATERIAL:
         if threshold - start < _MATERIAL * loss / sizes.sf(start):
@@ -183,7 +174,7 @@ def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 
         below -= (threshold - start) * sizes.sf(threshold)
         if unseen < _MOST_UNSEEN_CLAIMS and below < _MOST_UNSEEN_LOSS * loss:
             return []
-        why = f"puts {unseen:.0%} of its claims below that, where no data bears it out"
+        why = f"puts {unseen:.0%} of its claims below that, where there is no data to support it"
     code = Code(
         "small_losses_missing",
         f"The severity comes from claims of {amount_in_words(threshold)} or more, and is used from "
@@ -197,5 +188,4 @@ def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 
 
 def note_past_volume(notes: Notes, growth: Floats) -> None:
     """Warn of a frequency of the average past year, beside a burning cost for another volume."""
-
     note_sized(notes, PAST_VOLUME, (growth > _OTHER_VOLUME) | (growth < 1 / _OTHER_VOLUME), growth)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from claimframe._core._value import described, percent
 from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._outcomes import LayerYear, Outcomes
+from claimframe.pricing.base._outcomes import LayerYears, Outcomes
 from claimframe.pricing.base._payments import Payments, discount_in_words, present_values
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Treaty
@@ -60,45 +61,24 @@ class Approach(ABC):
     Attributes:
         method: Its name, as `Price.method` gives it.
         steps: How it works, in a paragraph.
+        basis: That of the claims behind it.
+        sizes: The fit or the curve that a report draws beside the workings, if any.
+        product: How a workbook works `detail` out, if it is that simple.
+        counts_past: Whether it counts the claims of an average past year, whatever its volume was.
+        has_expenses: Whether it covers the claims' own expenses. None is not known.
+        is_developed: Whether its claims were developed. None is not known, or immaterial.
+        parts: The prices that it blends, by name.
     """
 
     method: str
     steps = ""
-
-    @property
-    def sizes(self) -> Any:
-        """The fit or the curve that a report draws beside the workings, if any."""
-        return None
-
-    @property
-    def product(self) -> Product | None:
-        """How a workbook works `detail` out, if it is that simple."""
-        return None
-
-    @property
-    def basis(self) -> Basis:
-        """The basis of the claims behind it."""
-        return Basis()
-
-    @property
-    def counts_past(self) -> bool:
-        """Whether it counts the claims of an average past year, whatever its volume was."""
-        return False
-
-    @property
-    def has_expenses(self) -> bool | None:
-        """Whether it covers the claims' own expenses. None is not known."""
-        return None
-
-    @property
-    def is_developed(self) -> bool | None:
-        """Whether its claims were developed to ultimate. None is not known, or immaterial."""
-        return None
-
-    @property
-    def parts(self) -> Mapping[str, Any]:
-        """The prices that it blends, by name."""
-        return {}
+    basis = Basis()
+    sizes: Any = None
+    product: Product | None = None
+    counts_past = False
+    has_expenses: bool | None = None
+    is_developed: bool | None = None
+    parts: Mapping[str, Any] = MappingProxyType({})
 
     @abstractmethod
     def assumptions(self) -> dict[str, Any]:
@@ -119,20 +99,20 @@ class Approach(ABC):
         """Return the expected loss at 100%, `(segment, layer)`, under each of some changes."""
         return {}
 
-    def layer_losses(self) -> Iterator[LayerYear]:
+    def layer_losses(self) -> LayerYears:
         """Yield the distributions of each layer's losses, as far as it has them."""
         return iter(())
 
     def outcomes(self, costing: Costing) -> Outcomes:
         """Return how a year may turn out. The costing brings that to its own expected loss."""
-        return Outcomes.of(self.layer_losses(), costing.subject, costing.layers)
+        return Outcomes.of(self.layer_losses(), len(costing.segments), costing.layers)
 
     def before_discounting(self, costing: Costing, payments: Payments, rate: Any) -> Costing:
         """Return the costing that is to be discounted. A selection is made again."""
         return costing
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Costs:
     """A year's expectations at a share of 100%, each `(segment, layer)`; NaN where not known.
 
@@ -177,7 +157,7 @@ class Renewed(NamedTuple):
     commission: Floats | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Costing:
     """A price's figures. `subject` is each segment's subject premium, or NaN.
 
@@ -185,7 +165,7 @@ class Costing:
     """
 
     approach: Approach
-    layers: tuple[Layer, ...]
+    layers: Sequence[Layer]
     loading: Loading
     segments: Segments
     costs: Costs
@@ -212,20 +192,21 @@ class Costing:
     @property
     def heading(self) -> str:
         segments = f", {counted(len(self.segments), 'segment')}" if self.by else ""
+        return f"Price {self._what_is_priced()}{segments}"
+
+    def _what_is_priced(self) -> str:
         how = "selected for" if self.approach.parts else f"by {words(self.method)} of"
-        return f"Price {how} {counted(len(self.layers), 'layer')}{segments}"
+        return f"{how} {counted(len(self.layers), 'layer')}"
 
     @property
     def assumptions(self) -> dict[str, Any]:
-        if self.discount is None:
-            return self.approach.assumptions()
-        payments, rate, _ = self.discount
-        return self.approach.assumptions() | {"payments": payments, "discount": rate}
+        return self.approach.assumptions() | self._discounting()
+
+    def _discounting(self) -> dict[str, Any]:
+        return dict(zip(("payments", "discount"), self.discount or (), strict=False))
 
     def description(self) -> dict[str, str]:
-        stated = self.approach.description()
-        if self.discount is not None:
-            stated |= in_words({"payments": self.discount.payments, "discount": self.discount.rate})
+        stated = self.approach.description() | in_words(self._discounting())
         if self.costs.initial_premium is None:
             stated["loading"] = self.loading._in_words()
         return stated
@@ -308,10 +289,13 @@ class Costing:
             premium_rate = np.where(self.swings, swing, initial) / subject
         if self.swings.any():
             numbers["swing_premium"] = swing
-        if self.discount is not None:
-            factors = self.discount.factors
-            numbers |= {"discount_factor": factors, "discounted_loss": mean * factors}
-        return numbers | {"premium_rate": premium_rate}
+        return numbers | self._discounted(mean) | {"premium_rate": premium_rate}
+
+    def _discounted(self, loss: Floats) -> dict[str, Floats]:
+        if self.discount is None:
+            return {}
+        factors = self.discount.factors
+        return {"discount_factor": factors, "discounted_loss": loss * factors}
 
     def steps(self) -> dict[str, Floats]:
         """The columns of `Price.steps`. The loading is what the other steps leave unexplained."""
@@ -340,14 +324,6 @@ class Costing:
         with quietly(), np.errstate(all="ignore"):
             return self.approach.outcomes(self).with_mean(self.costs.mean)
 
-    def swing_premiums(self, losses: Floats) -> Floats:
-        """Return them at 100% for losses `(segment, layer, outcome)`; NaN without a swing rate."""
-        premiums = np.full(losses.shape, np.nan)
-        for number, layer in enumerate(self.layers):
-            if layer.swing is not None:
-                premiums[:, number] = layer.swing._premium(losses[:, number], self.subject[:, None])
-        return premiums
-
     def premiums(self, quoted: Floats | float = np.nan) -> tuple[Floats, Floats]:
         """Return the initial premium, and all that is expected with the reinstatements.
 
@@ -366,9 +342,8 @@ class Costing:
         charges = np.broadcast_to(self.charges[0] + self.charges[1], loss.shape)
         factor = np.broadcast_to(self.discount_factor, loss.shape)
         reinstated = years.reinstating(self.costs.reinstated)
-        initial = np.where(
-            self.swings[:, None], self.swing_premiums(years.loss) * share, premium[..., None]
-        )
+        swing = swing_premiums(self.layers, years.loss, self.subject) * share
+        initial = np.where(self.swings[:, None], swing, premium[..., None])
         income = initial * (1 + factor[..., None] * reinstated)
         results = income * (1 - charges[..., None]) - factor[..., None] * years.loss * share
         profit = premium * (1 + factor * self.costs.reinstated) * (1 - charges) - factor * loss
@@ -391,7 +366,7 @@ class Costing:
 
 def rows_like(first: Costing, price: Costing, name: str) -> Ints:
     """Return where each of the first price's segments is in another."""
-    if price.layers != first.layers:
+    if tuple(price.layers) != tuple(first.layers):
         raise ClaimframeError(
             f"{name!r} prices other layers than the first price does. Use the same list for all."
         )
@@ -405,6 +380,21 @@ def rows_like(first: Costing, price: Costing, name: str) -> Ints:
     rows = price.segments.find(first.segments.keys)
     first.segments.require(rows >= 0, repr(name))
     return rows
+
+
+def swing_premiums(layers: Sequence[Layer], losses: Floats, subject: Floats) -> Floats:
+    """Return them at 100% for losses `(segment, layer, year)`; NaN without a swing rate."""
+    premiums = np.full(losses.shape, np.nan)
+    for number, layer in enumerate(layers):
+        if layer.swing is not None:
+            premiums[:, number] = layer.swing._premium(losses[:, number], subject[:, None])
+    return premiums
+
+
+def expense_ratios_stated(uplifts: Iterable[float]) -> list[float] | None:
+    """Return `claims_expenses` for the assumptions: one ratio if all layers share it."""
+    ratios = [round(float(uplift) - 1, 12) for uplift in uplifts]
+    return (ratios if len(set(ratios)) > 1 else ratios[:1]) if any(ratios) else None
 
 
 def layer_names(layers: Sequence[Treaty]) -> pl.Series:
@@ -425,6 +415,15 @@ def by_layer(
         nullable(name, np.broadcast_to(values, shape).ravel()) for name, values in numbers.items()
     ]
     return segments.label(segment, [layer_names(layers)[layer], *columns])
+
+
+def stacked(results: Iterable[tuple[str, Any]], table: str, column: str = "method") -> pl.DataFrame:
+    """Return one table of several named results, with their names in a column after the keys."""
+    parts: list[pl.DataFrame] = [
+        getattr(result, table).clone().insert_column(len(result.by), pl.lit(name).alias(column))
+        for name, result in results
+    ]
+    return pl.concat(parts, how="diagonal_relaxed")
 
 
 def in_words(assumptions: Mapping[str, Any]) -> dict[str, str]:

@@ -17,8 +17,8 @@ from claimframe.distributions import Law
 _USUAL_CONFIDENCE = 0.995
 NO_CAPITAL = Code(
     "no_capital",
-    "The loss's quantile is not above its mean, as in a remote layer, so the cost of capital adds "
-    "nothing.",
+    "The layer is so remote that its loss at the capital's confidence level is not above its mean. "
+    "So the cost of capital adds nothing.",
     serious=True,
     remedy="Use capital='tvar' in the loading, or a higher confidence.",
 )
@@ -73,13 +73,9 @@ class Loading(Value):
         capital: Literal["quantile", "tvar"] = "quantile",
     ) -> None:
         check_choice("capital", capital, ["quantile", "tvar"])
-        on_capital = {
-            "cost_of_capital": check_number(
-                "cost_of_capital", cost_of_capital, at_least=0, below=1
-            ),
-            "confidence": check_number("confidence", confidence, above=0.5, below=1),
-            "capital": capital,
-        }
+        cost = check_number("cost_of_capital", cost_of_capital, at_least=0, below=1)
+        level = check_number("confidence", confidence, above=0.5, below=1)
+        on_capital = {"cost_of_capital": cost, "confidence": level, "capital": capital}
         self._keep(**on_capital)
         expenses = check_number("expenses", expenses, at_least=0, below=1)
         self._define(

@@ -5,7 +5,7 @@ An index clause and expenses rescale the layer. The yearly terms apply to the ye
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -22,7 +22,8 @@ from claimframe.aggregate.solvers._choose import RTOL
 from claimframe.distributions import CountLaw, Law
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._payments import Payments, Timing, timings
+from claimframe.pricing.base._outcomes import LayerYear
+from claimframe.pricing.base._payments import Payments, Timing, index_timings
 from claimframe.pricing.treaties._reinstatements import reinstated_in_years
 from claimframe.pricing.treaties._treaty import NO_BANDS, Bands, Layer
 
@@ -50,19 +51,14 @@ def on_bare_losses(
     for layer in layers:
         remedy = "It does not know which claims share an event. Use cf.burning_cost."
         layer._refuse(["event_limit"], purpose, remedy)
-    if payments is None:
-        for layer in layers:
+        if payments is None:
             layer._refuse(["index"], purpose, "Say when the losses are paid, with payments=.")
-        growth = [1.0] * len(layers)
-    elif any(layer.index for layer in layers):
-        growth = list(map(_growth, layers, timings(payments, layers, Segments(pl.DataFrame()))))
-    else:
-        raise ClaimframeError(
-            "payments= is for an index clause. To discount a price, use price.discounted(...)."
-        )
+    paid = index_timings(payments, layers, Segments(pl.DataFrame()))
     return [
-        with_terms_scaled(layer, factor / (1 + ratio * (layer.expenses == "included")))
-        for layer, factor, ratio in zip(layers, growth, expenses, strict=True)
+        with_terms_scaled(
+            layer, _growth(layer, paid) / (1 + ratio * (layer.expenses == "included"))
+        )
+        for layer, ratio in zip(layers, expenses, strict=True)
     ]
 
 
@@ -75,8 +71,8 @@ def with_terms_scaled(layer: Layer, factor: float) -> Layer:
     return type(layer)(**terms | scaled)
 
 
-def _growth(layer: Layer, timing: Timing) -> float:
-    """Every claim is taken to be paid along the pattern, from a treaty that starts at the base."""
+def _growth(layer: Layer, paid: Mapping[Layer, Timing]) -> float:
+    """Return an index clause's factor on the terms, if the treaty starts at its base."""
     clause = layer.index
     if clause is None:
         return 1.0
@@ -86,7 +82,7 @@ def _growth(layer: Layer, timing: Timing) -> float:
             f"The index clause of {layer.label!r} has a table, so a model needs its base=: the "
             "year being priced. A burning cost that is trended to that year stays the same."
         )
-    start = np.array([base or 0])
+    start, timing = np.array([base or 0]), paid[layer]
     days = start + np.round(timing.years * DAYS_A_YEAR).astype(np.int64)
     return float(1 / (timing.shares[:, 0] / clause._deflators(days, clause._logs(start))).sum())
 
@@ -98,44 +94,41 @@ class YearlyCosts(NamedTuple):
     variance: float
     reinstated: float
     swing_premium: float
+    capital: float
 
 
 def yearly_costs(
-    counts: CountLaw,
-    inside: Law,
-    layer: Layer,
-    premium: float,
-    *,
-    with_variance: bool,
-    uplift: float = 1.0,
-    rtol: float | None = None,
+    year: LayerYear, loading: Loading, *, with_variance: bool = False, rtol: float | None = None
 ) -> YearlyCosts:
-    """`inside` is what each loss puts in the layer, which pays `uplift` times that."""
+    """The variance after yearly terms and the capital take time, and are NaN unless needed."""
+    counts, inside, layer, premium, uplift = year
     total = cache(lambda: compound(counts, inside, rtol=rtol))
+    capital = variance = np.nan
+    if loading.cost_of_capital:
+        paid: Law = compound(counts, inside)
+        if layer._has_yearly_terms or uplift != 1:
+            paid = paid._mapped(layer._payment_line(premium, uplift))
+        capital = loading._capital(paid)
     if not layer._has_yearly_terms and layer.swing is None:
-        return YearlyCosts(total().mean() * uplift, total().variance() * uplift**2, 0.0, np.nan)
+        mean, variance = total().mean() * uplift, total().variance() * uplift**2
+        return YearlyCosts(mean, variance, 0.0, np.nan, capital)
     line = layer._payment_line(premium, uplift)
     deductible, limit = layer._yearly_terms(premium)
-    reinstated = layer._reinstatement_bands
-    reinstated = reinstated._replace(start=deductible + reinstated.start)
+    bands = layer._reinstatement_bands
+    bands = bands._replace(start=deductible + bands.start)
     swing = NO_BANDS if layer.swing is None else Bands.of(line.then(layer.swing._line(premium)))
 
-    mean, by_amount, above_minimum = _expected(
-        counts, inside, [Bands.of(line), reinstated, swing], rtol
-    )
-    variance = np.nan
-    if with_variance and layer.corridor is None:
-        variance = total().stop_loss_variance(deductible, limit=limit) * uplift**2
-    elif with_variance:
-        variance = total()._mapped(line).variance()
-    return YearlyCosts(
-        mean=mean,
-        variance=variance,
-        reinstated=_in_time(counts, inside, reinstated, rtol) if layer.pro_rata_time else by_amount,
-        swing_premium=np.nan
-        if layer.swing is None
-        else layer.swing.minimum * premium + above_minimum,
-    )
+    terms = [Bands.of(line), bands, swing]
+    mean, reinstated, above_minimum = _expected(counts, inside, terms, rtol)
+    if with_variance or loading._needs_spread:
+        if layer.corridor is None:
+            variance = total().stop_loss_variance(deductible, limit=limit) * uplift**2
+        else:
+            variance = total()._mapped(line).variance()
+    if layer.pro_rata_time:
+        reinstated = _in_time(counts, inside, bands, rtol)
+    minimum = np.nan if layer.swing is None else layer.swing.minimum * premium
+    return YearlyCosts(mean, variance, reinstated, minimum + above_minimum, capital)
 
 
 def _expected(counts: CountLaw, inside: Law, terms: list[Bands], rtol: float | None) -> Floats:
@@ -162,18 +155,3 @@ def _in_time(counts: CountLaw, inside: Law, bands: Bands, rtol: float | None) ->
     nodes, weights = np.polynomial.legendre.leggauss(_TIMES_OF_YEAR)
     so_far = [_expected(counts.thinned(time), inside, [bands], rtol)[0] for time in (nodes + 1) / 2]
     return float(weights @ so_far / 2)
-
-
-def capital_of(
-    counts: CountLaw,
-    inside: Law,
-    layer: Layer,
-    premium: float,
-    loading: Loading,
-    uplift: float = 1.0,
-) -> float:
-    """At a share of 100%. `inside` is the distribution of what each loss puts in the layer."""
-    total: Law = compound(counts, inside)
-    if layer._has_yearly_terms or uplift != 1:
-        total = total._mapped(layer._payment_line(premium, uplift))
-    return loading._capital(total)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -39,15 +39,17 @@ _SAME_MEAN = 1e-3
 class LayerYear(NamedTuple):
     """One layer's losses in one segment: how many, and what each puts `inside` the layer.
 
-    `layer` applies to their total, and pays `uplift` times what it takes of that.
+    `layer` applies to their total at this subject `premium`, and pays `uplift` times its part.
     """
 
-    segment: int
-    number: int
     counts: CountLaw
     inside: Law
     layer: Layer
-    uplift: float
+    premium: Any
+    uplift: float = 1.0
+
+
+LayerYears: TypeAlias = Iterator[tuple[tuple[int, int], LayerYear]]  # by (segment, layer)
 
 
 class Outcomes(NamedTuple):
@@ -61,16 +63,16 @@ class Outcomes(NamedTuple):
     reinstated: Floats
 
     @classmethod
-    def of(cls, years: Iterable[LayerYear], subject: Floats, layers: Sequence[Layer]) -> Outcomes:
+    def of(cls, years: LayerYears, segments: int, layers: Sequence[Layer]) -> Outcomes:
         """Where reinstatements are pro rata to time, each total comes with several timings."""
         timings = len(_TIMES) if any(layer.pro_rata_time for layer in layers) else 1
-        shape = len(subject), len(layers)
+        shape = segments, len(layers)
         loss, reinstated = np.full((2, *shape, len(_EDGES) - 1, timings), np.nan)
-        for segment, number, counts, inside, layer, uplift in years:
+        for at, (counts, inside, layer, premium, uplift) in years:
             with suppress(ClaimframeError):  # the total cannot be worked out, and stays unknown
-                totals, premium = _yearly_totals(counts, inside), subject[segment]
-                loss[segment, number] = layer._payment_line(premium, uplift).at(totals)[:, None]
-                reinstated[segment, number] = _reinstated(totals[:, None], inside, layer, premium)
+                totals = _yearly_totals(counts, inside)
+                loss[at] = layer._payment_line(premium, uplift).at(totals)[:, None]
+                reinstated[at] = _reinstated(totals[:, None], inside, layer, premium)
         chance = np.diff(_EDGES)[:, None] / timings * np.ones(loss.shape)
         return cls(*(array.reshape(*shape, -1) for array in (chance, loss, reinstated)))
 

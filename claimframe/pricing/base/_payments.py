@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
@@ -43,9 +43,8 @@ class Timing(NamedTuple):
 
 def timings(payments: Any, layers: Sequence[Layer], segments: Segments) -> list[Timing]:
     """Return each layer's. What is paid between two ages is paid midway."""
-    if isinstance(payments, list | tuple | np.ndarray) and all(
-        isinstance(one, Real) for one in payments
-    ):
+    is_list = isinstance(payments, list | tuple | np.ndarray)
+    if is_list and all(isinstance(one, Real) for one in payments):
         shares = as_floats("A year's share of the payments", payments, 0, 1)
         if abs(shares.sum() - 1) > 1e-6:
             raise ClaimframeError(
@@ -64,12 +63,22 @@ def timings(payments: Any, layers: Sequence[Layer], segments: Segments) -> list[
     return [_timing(one, segments) for one in development_by_layer(payments, layers)]
 
 
+def index_timings(
+    payments: Any, layers: Sequence[Layer], segments: Segments
+) -> dict[Layer, Timing]:
+    """Return those of the layers that have an index clause."""
+    if payments is None:
+        return {}
+    if not any(layer.index for layer in layers):
+        raise ClaimframeError(
+            "payments= is for an index clause. To discount a price, use price.discounted(...)."
+        )
+    found = zip(layers, timings(payments, layers, segments), strict=True)
+    return {layer: timing for layer, timing in found if layer.index}
+
+
 def _timing(pattern: Pattern, segments: Segments) -> Timing:
-    if extra := set(pattern.by) - set(segments.by):
-        raise ClaimframeError(f"The payment pattern cannot have the key {min(extra)!r} here.")
-    refuse_lags(pattern)
-    row = pattern._segments.find_segments(segments)
-    segments.require(row >= 0, "The payment pattern")
+    row = rows_of_pattern(pattern, segments, "The payment pattern")
     if pattern._ends_in_tail and np.isfinite(unfinished_at(pattern)[row]).any():
         default_log().add(ENDS_EARLY)
     ages = pattern._knots
@@ -78,6 +87,16 @@ def _timing(pattern: Pattern, segments: Segments) -> Timing:
     middles = (np.append(0, ages[:-1]) + ages) / 24
     is_used = shares.any(axis=1)
     return Timing(middles[is_used], shares[is_used])
+
+
+def rows_of_pattern(pattern: Pattern, segments: Segments, name: str) -> Ints:
+    """Return the pattern's segment for each of a price's."""
+    if extra := set(pattern.by) - set(segments.by):
+        raise ClaimframeError(f"{name} has the key {min(extra)!r}, which the losses lack.")
+    refuse_lags(pattern)
+    row = pattern._segments.find_segments(segments)
+    segments.require(row >= 0, name)
+    return row
 
 
 def discount_in_words(rate: Data | float | None) -> str:
@@ -90,9 +109,6 @@ def present_values(
     payments: Payments, rate: Data | float, layers: Sequence[Layer], segments: Segments
 ) -> Floats:
     """Return the value at the treaty's start of each unit of loss, `(segment, layer)`."""
-    return np.column_stack(
-        [
-            (discount_factors(rate, segments, years) * shares.T).sum(axis=1)
-            for years, shares in timings(payments, layers, segments)
-        ]
-    )
+    paid = timings(payments, layers, segments)
+    values = [discount_factors(rate, segments, years) * shares.T for years, shares in paid]
+    return np.column_stack([value.sum(axis=1) for value in values])

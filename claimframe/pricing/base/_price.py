@@ -44,7 +44,7 @@ class Price:
     @property
     def layers(self) -> tuple[Layer, ...]:
         """The layers, as they were given."""
-        return self._costing.layers
+        return tuple(self._costing.layers)
 
     @property
     def loading(self) -> Loading:

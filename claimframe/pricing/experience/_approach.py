@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -26,7 +26,7 @@ from claimframe.pricing.base._costing import (
     in_words,
 )
 from claimframe.pricing.base._layer_notes import price_notes
-from claimframe.pricing.base._outcomes import LayerYear
+from claimframe.pricing.base._outcomes import LayerYear, LayerYears
 from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._development import (
     Developed,
@@ -73,15 +73,15 @@ class BurningCost(Approach):
         "of these as-if years."
     )
 
-    @property
+    @cached_property
     def basis(self) -> Basis:
         return self.record.experience.claims.basis
 
-    @property
+    @cached_property
     def has_expenses(self) -> bool:
         return "expenses" in self.record.given.claims.columns
 
-    @property
+    @cached_property
     def is_developed(self) -> bool | None:
         """A loss table that does not come from a history may be at ultimate already."""
         claims = self.record.given.claims
@@ -115,9 +115,9 @@ class BurningCost(Approach):
         record, (shares, count_shares, covered) = self.record, self.developed
         experience = record.experience
         exposure = covered
-        if experience.has_premium:  # which is taken as given if no whole year says what it is for
-            is_told = np.isfinite(experience._against_whole_year)
-            exposure = self.premium.whole_years * np.where(is_told, covered, 1.0)
+        if experience.has_premium:  # without a whole year to compare with, it is taken as given
+            has_comparison = np.isfinite(experience._against_whole_year)
+            exposure = self.premium.whole_years * np.where(has_comparison, covered, 1.0)
         exposure = np.where(experience.in_use, exposure, 0.0)
         losses = record.cutter.sums(record.latest, record.layers)
         prior = self.prior_rates
@@ -149,13 +149,13 @@ class BurningCost(Approach):
         triangles = {"triangles": self.triangles.to_frame} if self.develops_claims else {}
         return {**triangles, "losses": self.record.as_if_losses}
 
-    def layer_losses(self) -> Iterator[LayerYear]:
+    def layer_losses(self) -> LayerYears:
         """Claims are drawn from the as-if list. Their number varies as much as the years show."""
-        record, years = self.record, self.years
+        record, years, subject = self.record, self.years, self.premium.subject
         totals = years.before_terms / years.uplift
         mean, variance = (
             years.mean(totals, self.average),
-            years._variance(totals, years.exposure > 0),
+            years.variance(totals, years.exposure > 0),
         )
         before_terms = years.mean(years.before_terms, self.average)
         for number, inside in record.cutter.each_layer(record.latest, record.layers):
@@ -172,7 +172,7 @@ class BurningCost(Approach):
                 if spread > 1.001 * count:
                     counts = NegativeBinomial(mean=count, variance=spread)
                 uplift = before_terms[at] / mean[at]
-                yield LayerYear(*at, counts, sizes, record.layers[number], uplift)
+                yield at, LayerYear(counts, sizes, record.layers[number], subject[segment], uplift)
 
     def what_ifs(self) -> dict[str, Floats]:
         record, years = self.record, self.years

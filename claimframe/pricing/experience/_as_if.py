@@ -11,7 +11,7 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe.losses._experience import Experience
-from claimframe.pricing.base._costing import Costs, layer_names, shares_of
+from claimframe.pricing.base._costing import Costs, layer_names, shares_of, swing_premiums
 from claimframe.pricing.experience._loss_record import LayerLosses, LossRecord
 from claimframe.pricing.treaties._reinstatements import reinstated_in_time
 from claimframe.pricing.treaties._treaty import Layer
@@ -136,15 +136,6 @@ class AsIfYears:
         evenly = np.mean([reinstated(total * week) for week in _WEEKS], axis=0)
         return np.where(counted > 0, on_dates, evenly)
 
-    def _swing_premiums(self) -> Floats:
-        subject = self.subject_premium[:, None]
-        return np.array(
-            [
-                paid * np.nan if layer.swing is None else layer.swing._premium(paid, subject)
-                for layer, paid in zip(self.layers, self.recoveries, strict=True)
-            ]
-        )
-
     def _stop_loss_reaches(self, depth: float) -> Flags:
         """Whether each year passes this share of the way through each layer on yearly totals."""
         yearly = [layer._yearly_terms(self.subject_premium[:, None]) for layer in self.layers]
@@ -172,7 +163,7 @@ class AsIfYears:
         with np.errstate(all="ignore"):
             return np.asarray(_sum_of_years(yearly, weight) / np.einsum("sy->s", weight)).T
 
-    def _variance(self, yearly: Floats, counts: Flags) -> Floats:
+    def variance(self, yearly: Floats, counts: Flags) -> Floats:
         """Return the sample variance over the years that count, `(segment, layer)`."""
         count = counts.sum(axis=-1)
         with np.errstate(all="ignore"):
@@ -183,7 +174,7 @@ class AsIfYears:
     def _variance_of_whole_year(self) -> Floats:
         in_use = self.experience.in_use
         if ((self.share_developed == 1) & (self.covered == 1) | ~in_use).all():
-            return self._variance(self.recoveries, in_use)
+            return self.variance(self.recoveries, in_use)
         return self._spread(self.share_developed.clip(0, 1) * self.covered, "simple")[1]
 
     def _spread(self, size: Floats, average: str) -> tuple[Floats, Floats]:
@@ -204,9 +195,9 @@ class AsIfYears:
             years = np.maximum(mean + distance, 0)
             # No year is below 0, and that must change neither the mean nor the variance.
             years *= np.nan_to_num(mean / self.mean(years, average).T[..., None], nan=1.0)
-            kept = np.nan_to_num(variance / self._variance(years, counts), nan=1.0, posinf=1.0)
+            kept = np.nan_to_num(variance / self.variance(years, counts), nan=1.0, posinf=1.0)
             recoveries = self._after_terms(years, self.subject_premium[:, None])
-            return self.mean(recoveries, average), self._variance(recoveries, counts) * kept
+            return self.mean(recoveries, average), self.variance(recoveries, counts) * kept
 
     def with_spread_of_priced_year(self, average: str) -> tuple[Floats, Floats]:
         """Return the mean and the variance, had each year been whole and as large as that one."""
@@ -215,6 +206,7 @@ class AsIfYears:
 
     def costs(self, average: str) -> Costs:
         reinstated = np.array([self._reinstated(number) for number in range(len(self.layers))])
+        swing = swing_premiums(self.layers, self.recoveries.swapaxes(0, 1), self.subject_premium)
         is_stop_loss = self.layers[0].per == "year"
         count = self.count if is_stop_loss else self.at_priced_volume(self.developed_count)
         per_unit = shares_of(self.layers) / self.priced_exposure
@@ -224,7 +216,7 @@ class AsIfYears:
             reinstated=self.mean(reinstated, average),
             count=self.mean(count, average),
             layer_loss=self.mean(self.before_terms, average),
-            swing_premium=self.mean(self._swing_premiums(), average),
+            swing_premium=self.mean(swing.swapaxes(0, 1), average),
             columns={
                 "ratio_of_sums": self.mean(self.recoveries, "volume") * per_unit,
                 "mean_of_ratios": self.mean(self.recoveries, "simple") * per_unit,
@@ -249,10 +241,8 @@ class AsIfYears:
             "as_if": self.recoveries * share,
         }
         if self.prior_loss is not None:
-            numbers |= {
-                "share_developed": self.share_developed,
-                "prior_loss": self.prior_loss * share,
-            }
+            numbers["share_developed"] = self.share_developed
+            numbers["prior_loss"] = self.prior_loss * share
         shown = np.repeat(record.in_use[:, None], len(self.layers), axis=1)
         segment, layer, year = np.nonzero(shown)
         columns = [

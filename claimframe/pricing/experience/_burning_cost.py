@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, get_args
 
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
+from claimframe.losses._experience import experience_of
 from claimframe.pricing.base._checks import note_past_volume
 from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_notes import price_notes
@@ -22,6 +23,7 @@ from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.experience._on_level import Premium
 from claimframe.pricing.experience._underwriting_years import underwriting_years
 from claimframe.pricing.treaties._programme import Treaties, are_attaching, layers_of
+from claimframe.pricing.treaties._subject import latest_claims
 from claimframe.reserving import Pattern
 from claimframe.triangles.periods._periods import When
 
@@ -117,19 +119,12 @@ def burning_cost(
 
     if are_attaching(layers):
         losses = underwriting_years(losses, premium, policy_term, as_of)
-    record = LossRecord.of(
-        losses, layers, premium=premium, trend=trend, to=to, payments=payments, notes=notes
-    )
-    experience = record.experience
-    premiums = Premium.of(
-        record,
-        notes,
-        on_level=on_level,
-        rate_changes=rate_changes,
-        policy_term=0 if are_attaching(layers) else policy_term,
-        trend=premium_trend,
-        subject=subject_premium,
-    )
+    given = experience_of(latest_claims(losses, "burning_cost"), premium, "A burning cost", notes)
+    record = LossRecord.of(losses, given, layers, trend, to, payments)
+    experience, term = record.experience, 0 if are_attaching(layers) else policy_term
+    premiums = Premium.of(record, on_level, rate_changes, term, premium_trend)
+    if subject_premium is not None:
+        premiums = premiums.with_subject(subject_premium, experience.claims.segments, notes)
     subject = premiums.subject
     rates = None if prior is None else prior_rates(prior, experience, layers, subject, notes)
     approach = BurningCost(
@@ -146,15 +141,8 @@ def burning_cost(
         average=average,
         notes=notes,
     )
-    costing = Costing(
-        approach=approach,
-        layers=tuple(layers),
-        loading=check_loading(loading),
-        segments=experience.claims.segments,
-        costs=approach.years.costs(average),
-        subject=subject,
-        notes=notes,
-    )
+    segments, costs = experience.claims.segments, approach.years.costs(average)
+    costing = Costing(approach, layers, check_loading(loading), segments, costs, subject, notes)
     check_burning_cost(costing, approach)
     if isinstance(prior, Price) and costing_of(prior).approach.counts_past:
         note_past_volume(notes, approach.years.growth)
@@ -162,7 +150,7 @@ def burning_cost(
 
 
 def _check_method(method: str, development: object, prior: object) -> None:
-    check_choice("method", method, ["chain_ladder", "bornhuetter_ferguson", "cape_cod"])
+    check_choice("method", method, get_args(Method))
     if method != "chain_ladder" and development is None:
         raise ClaimframeError(
             f"method={method!r} needs development=: 'claims' for a history, or a pattern."

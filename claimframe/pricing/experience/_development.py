@@ -16,6 +16,7 @@ from claimframe.losses._experience import Experience
 from claimframe.pricing.base._checks import PARTS_OF_A_LOSS, SOME_EXPENSES, adopt
 from claimframe.pricing.base._costing import Costing, shares_of
 from claimframe.pricing.base._layer_notes import note_sized
+from claimframe.pricing.base._payments import rows_of_pattern
 from claimframe.pricing.base._per_layer import require_labels, unfinished_at
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.experience._layer_triangles import LayerTriangles
@@ -23,7 +24,7 @@ from claimframe.pricing.experience._missing_losses import note_cells
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Development, Pattern
-from claimframe.reserving.development._pattern import developed_at, refuse_lags
+from claimframe.reserving.development._pattern import developed_at
 from claimframe.triangles.periods._months import month_of
 from claimframe.triangles.periods._periods import When, read_one
 
@@ -36,6 +37,13 @@ ENDS_EARLY = Code(
 _LOWEST_FACTOR = 0.8  # of the youngest year's factor over the oldest year's, or over 1
 Prior: TypeAlias = Price | float | Sequence[float] | Mapping[str, float]
 _HIGHEST_RATE = 5
+FALLING_FACTORS = Code(
+    "development_looks_like_shares",
+    "The factors to ultimate fall from the oldest year to the youngest, which has {size:.4g}. They "
+    "look like shares developed.",
+    serious=True,
+    remedy="Give development= one over each share, or cf.Pattern.from_developed by age.",
+)
 
 
 class Developed(NamedTuple):
@@ -99,29 +107,15 @@ def _by_table(record: Experience, table: Any, notes: Notes, layer: int) -> Float
     oldest = factors[segment, record.in_use.argmax(axis=1)]
     youngest = factors[segment, -1 - record.in_use[:, ::-1].argmax(axis=1)]
     is_falling = youngest <= _LOWEST_FACTOR * np.maximum(oldest, 1)
-    note_sized(notes, _falling_factors, is_falling, youngest, layer=layer)
+    note_sized(notes, FALLING_FACTORS, is_falling, youngest, layer=layer)
     return np.asarray(1 / factors)
-
-
-def _falling_factors(youngest: float) -> Code:
-    return Code(
-        "development_looks_like_shares",
-        f"The factors to ultimate fall from the oldest year to the youngest, which has "
-        f"{youngest:.4g}. They look like shares developed.",
-        serious=True,
-        remedy="Give development= one over each share, or cf.Pattern.from_developed by age.",
-    )
 
 
 def _by_pattern(
     record: Experience, pattern: Pattern, valued: int, notes: Notes, layer: int, may_be_nil: bool
 ) -> Floats:
     segments = record.claims.segments
-    if extra := set(pattern.by) - set(segments.by):
-        raise ClaimframeError(f"The pattern has the key {min(extra)!r}, which the losses lack.")
-    row = pattern._segments.find_segments(segments)
-    segments.require(row >= 0, "The pattern")
-    refuse_lags(pattern)
+    row = rows_of_pattern(pattern, segments, "The pattern")
     # A layer rightly takes a pattern of large claims, but not one that leaves their tops out.
     lacks_tops = (pattern.basis.claim_part or "").startswith(("capped", "net"))
     bases = {"the pattern": pattern.basis, "the burning cost": record.claims.basis}
@@ -184,15 +178,13 @@ def _of_price(
             "burning cost premium=."
         )
     segments.require(np.isfinite(loss).all(axis=0), "A finite expected loss of the prior")
-    codes = meet(
-        {"the prior": prior.basis, "the burning cost": record.claims.basis}, PARTS_OF_A_LOSS
-    )
+    bases = {"the prior": prior.basis, "the burning cost": record.claims.basis}
+    codes = meet(bases, PARTS_OF_A_LOSS)
     if prior.approach.has_expenses not in (None, "expenses" in record.claims.columns):
         codes.append(SOME_EXPENSES)
     for code in codes:
         notes.add(code, np.arange(len(segments)))
-    everywhere = np.ones(loss.T.shape, dtype=bool)
-    adopt(notes, prior, "The prior", rows, np.array(columns), everywhere, only_warnings=True)
+    adopt(notes, prior, "The prior", rows, np.array(columns))
     return loss / np.where(volume > 0, volume, subject) if record.has_premium else loss
 
 

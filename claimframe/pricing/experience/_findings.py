@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from claimframe._core._arrays import Flags
 from claimframe._core._notes import Code, Notes
-from claimframe._core._words import amount_in_words
 from claimframe.losses._experience import Experience, note_gaps, note_part_years
 from claimframe.pricing.base._checks import note_layers_out_of_scale
-from claimframe.pricing.base._costing import Costing
+from claimframe.pricing.base._costing import Costing, shares_of
 from claimframe.pricing.base._layer_notes import note_layers, note_sized
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._as_if import AsIfYears
@@ -35,7 +34,7 @@ GREEN_YEAR = Code(
     "green_year_at_nothing",
     "The year is less than half developed and has no loss in the layer, so the chain ladder prices "
     "it at nothing.",
-    remedy="method='cape_cod' would not.",
+    remedy="Use method='cape_cod', which allows for the losses still to come.",
 )
 BASE_TOO_LATE = Code(
     "index_base_after_losses",
@@ -73,6 +72,21 @@ ONLY_PART_YEARS = Code(
     serious=True,
     remedy="Give the premium of that part, and the coming year's as subject_premium=.",
 )
+OTHER_SPREAD = Code(
+    "spread_of_another_volume",
+    "The past years are scaled to a book of another size, whose spread does not grow in the same "
+    "proportion. The yearly terms or the risk load depend on that. With the spread of the book "
+    "being priced, the loss and any loading would come to about {size}.",
+    serious=True,
+    remedy="Price the layer with cf.model_price, and a frequency for the new volume.",
+)
+GREEN_SPREAD = Code(
+    "development_without_spread",
+    "The losses still to come are added without their spread, which the yearly terms depend on. "
+    "With the spread of whole years, the loss and any loading would come to about {size}.",
+    serious=True,
+    remedy="Check the price with cf.model_price.",
+)
 _NEARLY_WHOLE = 0.9
 _MUCH_TO_COME = 0.1
 _OTHER_SIZE = 1.5  # the volume being priced over that of the past years, or the other way round
@@ -103,8 +117,7 @@ def check_burning_cost(costing: Costing, approach: BurningCost) -> None:
     if not years.losses.total.any() and layers[0].per == "risk":
         note_layers_out_of_scale(costing, approach.record.latest.amount.max(initial=0), "loss")
     if approach.develops_claims:
-        approach.triangles.note_short_year(notes)
-        approach.triangles.note_interpolation(notes)
+        approach.triangles.note_valuations(notes)
     for number, layer in enumerate(layers):
         if approach.record.history is not None and approach.by_layer[number] is None:
             notes.add(NOT_DEVELOPED, everywhere, layer=number)
@@ -118,8 +131,8 @@ def _note_part_years(years: AsIfYears, notes: Notes) -> None:
     record = years.experience
     is_part = (record.years.observed < 1) & record.has_premium
     is_running = is_part & (years.covered == 1)
-    is_told = np.isfinite(record._against_whole_year)
-    is_unknown = is_part & ~is_told & (years.covered < _NEARLY_WHOLE)
+    has_comparison = np.isfinite(record._against_whole_year)
+    is_unknown = is_part & ~has_comparison & (years.covered < _NEARLY_WHOLE)
     note_cells(notes, RUNNING_YEAR, record, is_running)
     note_cells(notes, PART_YEAR, record, is_part & ~is_running & ~is_unknown)
     note_cells(notes, ONLY_PART_YEARS, record, is_unknown)
@@ -137,42 +150,19 @@ def _note_spread(costing: Costing, years: AsIfYears, average: str) -> None:
         is_resized = np.abs(np.log(years.mean(sizes[None], average))) >= np.log(_OTHER_SIZE)
         if not (is_resized | (years.to_come > _MUCH_TO_COME)).any():
             return
-        ours = loading._premium(costs.mean, costs.variance)
-        theirs = loading._premium(*years.with_spread_of_priced_year(average))
-        gap = np.abs(theirs - ours) / np.maximum(theirs, ours)
-    figures = theirs * [layer.share for layer in costing.layers]
+        as_priced = loading._premium(costs.mean, costs.variance)
+        with_spread = loading._premium(*years.with_spread_of_priced_year(average))
+        gap = np.abs(with_spread - as_priced) / np.maximum(with_spread, as_priced)
+    figures = with_spread * shares_of(costing.layers)
     by_volume = is_resized & (gap > _MATERIAL)
-    note_sized(costing.notes, _other_volume, by_volume, figures)
+    note_sized(costing.notes, OTHER_SPREAD, by_volume, figures)
     is_green = ~by_volume & (years.to_come > _MUCH_TO_COME)
     has_enough = years.losses.count.sum(axis=2).T >= _ENOUGH_LOSSES
     warns = is_green & has_terms & has_enough & (gap > _MATERIAL_BY_DEVELOPMENT)
     has_deductible = [bool(getattr(one, "aggregate_deductible", 0)) for one in costing.layers]
-    note_sized(costing.notes, partial(_green_years, True), warns, figures)
+    note_sized(costing.notes, GREEN_SPREAD, warns, figures)
     is_noted = is_green & has_deductible & ~warns & np.isfinite(figures)
-    note_sized(costing.notes, partial(_green_years, False), is_noted, figures)
-
-
-def _other_volume(cost: float) -> Code:
-    return Code(
-        "spread_of_another_volume",
-        "The past years are scaled to a book of another size, which does not vary in the same "
-        "proportion. The yearly terms or the risk load depend on that. With the spread of the book "
-        f"being priced, the loss and any loading would come to about {amount_in_words(cost)}.",
-        serious=True,
-        remedy="Price the layer with cf.model_price, and a frequency for the new volume.",
-    )
-
-
-def _green_years(serious: bool, cost: float) -> Code:
-    return Code(
-        "development_without_spread",
-        "The losses still to come are added without their spread, which the yearly terms depend "
-        "on. "
-        "With the spread of whole years, the loss and any loading would come to about "
-        f"{amount_in_words(cost)}.",
-        serious=serious,
-        remedy="Check the price with cf.model_price.",
-    )
+    note_sized(costing.notes, replace(GREEN_SPREAD, serious=False), is_noted, figures)
 
 
 def _precede_base(record: Experience, layer: Layer) -> Flags:

@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._context import collecting
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes, quietly
+from claimframe.io.parsing._read_log import ReadLog
 from claimframe.losses._claims import day_of
 from claimframe.losses.history._ultimates import yearly_valuations
 from claimframe.pricing.base._costing import layer_names, shares_of
@@ -38,7 +40,7 @@ NO_PATTERN = Code(
 THIN = Code("thin_triangle", "The layer's development rests on fewer than 10 losses.")
 SHORT_YEAR = Code(
     "part_period",
-    "The claims stop over two months before the end of the last year, which is treated as whole.",
+    "The claims stop {size:.0f} days before the end of the last year, which is treated as whole.",
     serious=True,
     remedy="Give the date at which the data was cut as as_of=.",
 )
@@ -92,11 +94,10 @@ class LayerTriangles:
             for number, layer in enumerate(cells)
         ]
         origins = start_dates("origin", experience.years.start[year])
-        with quietly():
+        ages = pl.Series("age", self._ages[year, valuation])
+        with quietly(), collecting(ReadLog()):
             return Triangle.from_frame(
-                segments.label(
-                    segment, [origins, pl.Series("age", self._ages[year, valuation]), *values]
-                ),
+                segments.label(segment, [origins, ages, *values]),
                 origin="origin",
                 age="age",
                 values=[column.name for column in values],
@@ -164,24 +165,23 @@ class LayerTriangles:
         for serious, where in ((True, warns), (False, ~warns & (growth > _STILL_GROWING))):
             note_sized(notes, partial(_still_developing, serious), where, growth, layer=number)
 
-    def note_interpolation(self, notes: Notes) -> None:
-        """Say if the triangle's earlier diagonals lie between uneven loss runs."""
-        found = self._triangle.notes.filter(code="valuations_interpolated")
-        notes.carry(found, self.record.experience.claims.segments)
-
-    def note_short_year(self, notes: Notes) -> None:
+    def note_valuations(self, notes: Notes) -> None:
+        """Note a last year that is cut short, and diagonals that lie between uneven loss runs."""
         assert self.record.history is not None
-        if self._days[-1] - self.record.history.outline.valuations.last_day > _NEARLY_WHOLE:
-            notes.add(SHORT_YEAR, np.arange(len(self.record.experience.claims.segments)))
+        segments = self.record.experience.claims.segments
+        days = np.full(
+            len(segments), self._days[-1] - self.record.history.outline.valuations.last_day
+        )
+        note_sized(notes, SHORT_YEAR, days > _NEARLY_WHOLE, days)
+        notes.carry(self._triangle.notes.filter(code="valuations_interpolated"), segments)
 
     def to_frame(self) -> pl.DataFrame:
         """Return keys, `layer, year, age, layer_loss, count`."""
         experience = self.record.experience
         amounts, counts = (cells.swapaxes(0, 1) for cells in self._cells)
         is_shown = experience.in_use[:, None, :, None] & (self._ages > 0)
-        cells = segment, layer, year, valuation = np.nonzero(
-            np.broadcast_to(is_shown, amounts.shape)
-        )
+        cells = np.nonzero(np.broadcast_to(is_shown, amounts.shape))
+        segment, layer, year, valuation = cells
         columns = [
             layer_names(self.layers)[layer],
             pl.Series("year", experience.years.labels[year], pl.Int32),

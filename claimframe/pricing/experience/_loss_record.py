@@ -12,31 +12,23 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
-from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Notes
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._attaching import days_in_half
-from claimframe.losses._claims import Claims, day_of, event_numbers, free_name
-from claimframe.losses._experience import Experience, experience_of
+from claimframe.losses._claims import day_of, event_numbers, free_name
+from claimframe.losses._experience import Experience
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.losses._trend import trend_factors, with_trend
 from claimframe.losses.history._history import History, main_amount, observed
 from claimframe.pricing.base._costing import layer_names
-from claimframe.pricing.base._payments import Payments, timings
-from claimframe.pricing.treaties._subject import (
-    HistorySubjects,
-    Subject,
-    Timings,
-    growth_by_pattern,
-    latest_claims,
-)
+from claimframe.pricing.base._payments import Payments, index_timings
+from claimframe.pricing.treaties._subject import HistorySubjects, Subject, growth_by_pattern
 from claimframe.pricing.treaties._treaty import Layer, layer_of
 from claimframe.triangles.periods._months import days_of, first_days
 from claimframe.triangles.periods._periods import When
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class LossRecord:
     """`given` has the claims as they came, and `experience` has them trended by `factors`."""
 
@@ -52,35 +44,19 @@ class LossRecord:
     def of(
         cls,
         losses: LossTable | ClaimHistory,
+        given: Experience,
         layers: Sequence[Layer],
-        *,
-        premium: Data | None,
         trend: Data | float | None,
         to: When | None,
         payments: Payments | None,
-        notes: Notes,
     ) -> LossRecord:
-        if payments is not None and not any(layer.index for layer in layers):
-            raise ClaimframeError(
-                "payments= is for an index clause. To discount a price, use price.discounted(...)."
-            )
-        claims = latest_claims(losses, "burning_cost")
-        given = experience = experience_of(claims, premium, "A burning cost", notes)
-        factors = None
+        experience, factors = given, None
         if trend is not None:
             to = _middle_of_next_year(given) if to is None else to
             factors, level = trend_factors(given.claims, trend, to)
             experience = replace(given, claims=with_trend(given.claims, factors, level))
         history = losses._record.local() if isinstance(losses, ClaimHistory) else None
-        return cls(
-            given=given,
-            experience=experience,
-            layers=layers,
-            factors=factors,
-            to=to,
-            history=history,
-            payments=payments,
-        )
+        return cls(given, experience, layers, factors, to, history, payments)
 
     @cached_property
     def cutter(self) -> Cutter:
@@ -89,16 +65,8 @@ class LossRecord:
     @cached_property
     def _subjects(self) -> HistorySubjects:
         assert self.history is not None
-        claims = self.experience.claims
-        return HistorySubjects(
-            self.history, self.layers, claims.price_level, self._timings(self.history.claims)
-        )
-
-    def _timings(self, claims: Claims) -> Timings:
-        if self.payments is None:
-            return {}
-        found = zip(self.layers, timings(self.payments, self.layers, claims.segments), strict=True)
-        return {layer: timing for layer, timing in found if layer.index}
+        paid = index_timings(self.payments, self.layers, self.history.claims.segments)
+        return HistorySubjects(self.history, self.layers, self.experience.claims.price_level, paid)
 
     @cached_property
     def _is_known(self) -> Flags:
@@ -117,9 +85,8 @@ class LossRecord:
         if self.history is not None and any(layer.index for layer in self.layers):
             return self.at(self.history.outline.valuations.last_day)
         claims = self.given.claims
-        growth = growth_by_pattern(
-            claims, self._timings(claims), self.experience.claims.price_level
-        )
+        paid = index_timings(self.payments, self.layers, claims.segments)
+        growth = growth_by_pattern(claims, paid, self.experience.claims.price_level)
         return self._trended(replace(Subject.of_claims(claims), growth=growth))
 
     def _trended(self, subject: Subject) -> Subject:
@@ -204,7 +171,7 @@ class InLayer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cutter:
-    """Cuts the claims of a record to layers, whatever their amounts are at the time."""
+    """Cuts a record's claims to layers. Their amounts may be those of any valuation."""
 
     record: Experience
 
@@ -229,12 +196,7 @@ class Cutter:
             count[number] = np.bincount(cell, inside.weight, cells)
             reach_top[number, cell[inside.reach_top]] = True
         shape = (len(layers), *self.record.in_use.shape)
-        return LayerLosses(
-            total=total.reshape(shape),
-            counted=counted.reshape(shape),
-            count=count.reshape(shape),
-            reach_top=reach_top.reshape(shape),
-        )
+        return LayerLosses(*(sums.reshape(shape) for sums in (total, counted, count, reach_top)))
 
     def each_layer(
         self, subject: Subject, layers: Sequence[Layer]
@@ -266,9 +228,8 @@ class Cutter:
             inside = inside * weight
         if layer.event_limit is not None:
             event = self._event[rows]
-            inside = (
-                inside * layer.event_limit / sums_by(event, inside)[event].clip(layer.event_limit)
-            )
+            of_event = sums_by(event, inside)[event]
+            inside = inside * layer.event_limit / of_event.clip(layer.event_limit)
         return InLayer(rows, inside if share is None else inside / share, inside, weight, reach_top)
 
     def _per_event(self, subject: Subject, layer: Layer) -> InLayer:

@@ -10,7 +10,7 @@ from claimframe.losses._experience import Experience
 from claimframe.pricing.base._layer_notes import note_sized
 
 _ENOUGH = 10  # claims in a year, to judge it by
-_BUSY = 20  # claims in a year, of which chance never leaves none
+_BUSY = 20  # claims in a year, beside which an empty year is not by chance
 _ALIKE = 3  # years whose counts differ by less are of the same book, from the same threshold
 _OTHER_UNIT = 30
 _MOST_CLAIMS = 100_000  # to look at, in whole segments
@@ -70,10 +70,8 @@ def note_odd_years(record: Experience, premium: Floats, notes: Notes) -> None:
         by_chance = 6 * np.sqrt(2 * (squares - mean**2).clip(0) / fewest)
         if claims.valued is not None:  # a history's last year may hold mere token reserves
             mean[:, -1] = np.maximum(mean[:, -1], mean[:, -2])
-        for code, level, slack in (
-            (ODD_LOSSES, mean, by_chance),
-            (ODD_PREMIUM, np.log(premium), 0),
-        ):
+        checks = [(ODD_LOSSES, mean, by_chance), (ODD_PREMIUM, np.log(premium), 0)]
+        for code, level, slack in checks:
             gap = level - _beside(level)
             is_odd = is_judged & _stands_out(gap, np.maximum(np.log(_OTHER_UNIT), slack))
             note_sized(notes, code, is_odd, np.exp(gap.mean(axis=0)), year=year)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._arrays import Flags, Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, names_of
@@ -20,13 +20,14 @@ from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
 from claimframe.losses._attaching import time_earned
 from claimframe.losses._experience import Experience
+from claimframe.pricing.base._layer_notes import note_sized
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods
 
 FACTORS_AS_CHANGES = Code(
     "rate_changes_look_like_factors",
-    "The changes in rate are all near +100%.",
+    "The rate changes are all near +100%, and look like factors.",
     serious=True,
     remedy="If they are factors such as 1.08, write 0.08.",
 )
@@ -41,6 +42,12 @@ INDEX_AS_FACTORS = Code(
     "Every on-level factor multiplies the premium by over 10, as an index of rates would.",
     serious=True,
     remedy="Give on_level= the latest index over each year's.",
+)
+SUBJECT_OUT_OF_SCALE = Code(
+    "subject_premium_out_of_scale",
+    "The subject premium is {size:,.4g} times the latest year's.",
+    serious=True,
+    remedy="Give subject_premium=, the past premium and any other amounts in the same unit.",
 )
 _LIKE_AN_INDEX = 10
 _OTHER_UNIT = 50
@@ -78,7 +85,7 @@ def on_level_factors(
     table = open_table(_as_table(rate_changes), "rate_changes=")
     table, rows = table.select({"by": by, "date": "date"}).loaded()
     segments, _ = Segments.of(table.keys(rows, names_of(by)), names_of(by))
-    factors, _ = _rate_levels(
+    factors, _ = rate_levels(
         rate_changes, segments, (labels - 1) * 12 + year_end, policy_term, year_end
     )
     segment, year = np.indices(factors.shape).reshape(2, -1)
@@ -108,14 +115,12 @@ class Premium:
     def of(
         cls,
         losses: LossRecord,
-        notes: Notes,
-        *,
         on_level: Data | None,
         rate_changes: Data | None,
         policy_term: float,
         trend: float | None,
-        subject: Data | float | None,
     ) -> Premium:
+        """The subject premium is that of each segment's latest year."""
         record = losses.experience
         levelled, changes = _on_level_premium(record, on_level, rate_changes, policy_term)
         if trend is not None:
@@ -125,8 +130,16 @@ class Premium:
         # A premium is for less than twelve months only where a whole year's shows it to be.
         is_cut = ~record._is_for_whole_year & np.isfinite(record._against_whole_year)
         whole_years = levelled / np.where(record.in_use & is_cut, record.years.observed, 1.0)
-        subjects = _subject_premiums(record, whole_years, subject, notes)
-        return cls(whole_years, subjects, is_levelled, trend, changes, policy_term)
+        years_back = np.argmax(record.in_use[:, ::-1], axis=1)
+        latest = whole_years[np.arange(len(whole_years)), -1 - years_back]
+        return cls(whole_years, latest, is_levelled, trend, changes, policy_term)
+
+    def with_subject(self, given: Data | float, segments: Segments, notes: Notes) -> Premium:
+        subject = per_segment(given, "subject_premium", segments, is_money=True)
+        with np.errstate(all="ignore"):
+            ratio = np.full(len(subject), np.nansum(subject) / np.nansum(self.subject))
+        note_sized(notes, SUBJECT_OUT_OF_SCALE, is_out_of_scale(ratio), ratio)
+        return replace(self, subject=subject)
 
     def description(self, record: Experience) -> dict[str, str]:
         if not record.has_premium:
@@ -143,26 +156,9 @@ class Premium:
         return stated
 
 
-def _subject_premiums(
-    record: Experience, whole_years: Floats, given: Data | float | None, notes: Notes
-) -> Floats:
-    """Return each segment's premium for the year being priced: by default its latest."""
-    years_back = np.argmax(record.in_use[:, ::-1], axis=1)
-    latest = whole_years[np.arange(len(whole_years)), -1 - years_back]
-    if given is None:
-        return latest
-    subject = per_segment(given, "subject_premium", record.claims.segments, is_money=True)
-    with np.errstate(all="ignore"):
-        ratio = np.nansum(subject) / np.nansum(latest)
-    if 0 < ratio < np.inf and max(ratio, 1 / ratio) > _OTHER_UNIT:
-        code = Code(
-            "subject_premium_out_of_scale",
-            f"The subject premium is {ratio:,.4g} times the latest year's.",
-            serious=True,
-            remedy="Give subject_premium= and premium= in the same unit.",
-        )
-        notes.add(code, np.arange(len(subject)))
-    return subject
+def is_out_of_scale(growth: Floats) -> Flags:
+    """Whether a subject premium of so many times the latest year's must be in another unit."""
+    return (growth > 0) & (growth < np.inf) & ((growth > _OTHER_UNIT) | (growth < 1 / _OTHER_UNIT))
 
 
 def _on_level_premium(
@@ -183,26 +179,24 @@ def _on_level_premium(
             default_log().add(INDEX_AS_FACTORS)
         return record.premium * by_year, None
     claims = record.claims
-    levels, listed = _rate_levels(
+    levels, listed = rate_levels(
         rate_changes, claims.segments, record.years.start, policy_term, claims.year_end
     )
     return record.premium * levels, listed
 
 
 def _as_table(changes: Data) -> Data:
-    if isinstance(changes, Mapping) and all(
-        isinstance(value, Number) for value in changes.values()
-    ):
+    if isinstance(changes, Mapping) and all(isinstance(one, Number) for one in changes.values()):
         return {"date": list(map(str, changes)), "change": [float(v) for v in changes.values()]}
     return changes
 
 
-def _rate_levels(
+def rate_levels(
     changes: Data, segments: Segments, start: Ints, term: float, year_end: int, months: int = 12
 ) -> tuple[Floats, pl.DataFrame]:
-    """Return the factors `(segment, year)` for the periods of `months` that start in these.
+    """Return the on-level factors `(segment, period)`, and the changes as they were read.
 
-    And the changes as they were read: keys, `date` and `change`.
+    The periods are `months` long, and begin in the months `start`.
     """
     term = check_number("policy_term", term, at_least=0)
     table = open_table(_as_table(changes), "rate_changes=")
@@ -210,11 +204,8 @@ def _rate_levels(
     table, rows = table.select({"by": keys, "date": "date", "change": "change"}).loaded()
     faulty = ~table.number("change").is_between(-1, 3, closed="none").fill_null(False)
     table.refuse(faulty, "The change is null, or not between −1 and 3,", "Write +5% as 0.05.")
-    table.refuse(
-        pl.struct(*keys, "date").is_duplicated(),
-        "A date is repeated",
-        "Keep one change for each date and segment.",
-    )
+    is_repeated = pl.struct(*keys, "date").is_duplicated()
+    table.refuse(is_repeated, "A date is repeated", "Keep one change for each date and segment.")
     dates = read_periods(table, "date", year_end=year_end)
     month = dates.of_rows(rows, dates.start)
     days_gone = dates.of_rows(rows, np.maximum(dates.day - 1, 0))

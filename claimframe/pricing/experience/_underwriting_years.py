@@ -33,7 +33,7 @@ TAKEN_AS_EXPIRED = Code(
 )
 _OTHER_TIME = 2.0  # months by which the average loss may miss its expected date
 _FEWEST_CLAIMS = 10
-_NO_ACCIDENT = 6
+_NOT_BY_CHANCE = 6  # claims of policies that began before the records
 
 
 def underwriting_years(
@@ -50,8 +50,8 @@ def underwriting_years(
     if "inception" in claims.columns:
         assert known.period is not None
         days = claims.days("An underwriting year")
-        # So many claims of earlier policies, and none of them lost earlier, are no accident.
-        starts_late = (days < days_of(known.period[0])).sum() >= _NO_ACCIDENT
+        # If many claims are of earlier policies, the records began after those policies did.
+        starts_late = (days < days_of(known.period[0])).sum() >= _NOT_BY_CHANCE
         first, last = _whole_span(known, None if starts_late else premium, term, as_of)
         is_kept = (days >= first) & (days <= last)
         if not is_kept.any():
@@ -89,7 +89,7 @@ def _whole_span(
 
 
 def note_policy_term(record: Experience, notes: Notes, *, is_developed: bool) -> None:
-    """Note the years that were still running, and warn if the losses' dates belie the term."""
+    """Note the years that were running, and warn if the dates of loss suggest another term."""
     claims, years = record.claims, record.years
     if claims.policy_term is None:
         return

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,17 +23,13 @@ from claimframe.pricing.base._costing import (
     Approach,
     Costs,
     Product,
+    expense_ratios_stated,
     layer_names,
     shares_of,
 )
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._modelled_terms import (
-    YearlyCosts,
-    capital_of,
-    with_terms_scaled,
-    yearly_costs,
-)
-from claimframe.pricing.base._outcomes import LayerYear
+from claimframe.pricing.base._modelled_terms import with_terms_scaled, yearly_costs
+from claimframe.pricing.base._outcomes import LayerYear, LayerYears
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.exposure._risks import Risks
@@ -69,32 +66,28 @@ class ExposureRating(Approach):
         "share of that falls in the layer."
     )
 
-    @property
+    @cached_property
     def sizes(self) -> ExposureCurve | None:
         return self.curve if isinstance(self.curve, ExposureCurve) else None
 
-    @property
+    @cached_property
     def product(self) -> Product:
         whole = free_name("whole_loss", self.profile.columns)
         return Product("expected_loss", (whole, "in_layer"), takes_share=True)
 
-    @property
+    @cached_property
     def basis(self) -> Basis:
         """A profile does not state one, but a curve in money has that of its claims."""
         return common(curve._basis for curve in self.risks.curves if curve._is_in_money)
 
-    @property
+    @cached_property
     def has_expenses(self) -> bool:
         return bool((self.uplift > 1).any())
 
     def assumptions(self) -> dict[str, Any]:
-        ratios = (self.uplift - 1).round(12).tolist()
-        expenses = ratios if len(set(ratios)) > 1 else ratios[0] or None
+        expenses = expense_ratios_stated(self.uplift)
         given = {"profile": self.profile, "curve": self.curve, "loss_ratio": self.loss_ratio}
         return given | {"scale": self.scale, "claims_expenses": expenses, "payments": self.payments}
-
-    def _members(self) -> list[Risks]:
-        return list(map(self.risks.take, rows_by_segment(self.segment, len(self.segments))))
 
     def before_yearly_terms(self) -> Floats:
         """Return the bare loss and the count, `(2, segment, layer)`."""
@@ -108,40 +101,28 @@ class ExposureRating(Approach):
         return np.asarray(np.sum(map_blocks(block_sums, blocks), axis=0).transpose(0, 2, 1))
 
     def costs(self, loading: Loading) -> Costs:
+        """Only yearly terms, a swing rate or a risk load need the distribution of the total."""
         loss, count = self.before_yearly_terms()
-        unknown = np.full(loss.shape, np.nan)
-        yearly = np.array([loss * self.uplift, unknown, np.zeros(loss.shape), unknown])
-        capital = np.zeros(loss.shape)
-        needs_total = [
-            bool(layer._has_yearly_terms or layer.swing or loading._needs_spread)
-            for layer in self.layers
-        ]
-        members = self._members() if any(needs_total) or loading.cost_of_capital else []
-        for segment, risks in enumerate(members):
-            for number, layer in enumerate(self.bare_layers):
-                if not (needs_total[number] or loading.cost_of_capital):
-                    continue
-                terms, uplift = (
-                    (*risks.model(layer), layer, self.subject[segment]),
-                    self.uplift[number],
-                )
-                if needs_total[number]:
-                    yearly[:, segment, number] = yearly_costs(
-                        *terms, with_variance=True, uplift=uplift
-                    )
-                if loading.cost_of_capital:
-                    capital[segment, number] = capital_of(*terms, loading, uplift) * layer.share
-        return Costs(
-            **dict(zip(YearlyCosts._fields, yearly, strict=True)),
-            count=count,
-            layer_loss=loss * self.uplift,
-            columns={"capital": capital} if loading.cost_of_capital else {},
-        )
+        loss, unknown = loss * self.uplift, np.full(loss.shape, np.nan)
+        yearly = np.array([loss, unknown, np.zeros(loss.shape), unknown, unknown])
+        has_terms = [bool(one._has_yearly_terms or one.swing) for one in self.layers]
+        has_risk_load = loading._needs_spread or loading.cost_of_capital
+        numbers = [number for number, has in enumerate(has_terms) if has or has_risk_load]
+        for (segment, number), year in self._years(numbers) if numbers else ():
+            yearly[:, segment, number] = yearly_costs(year, loading, with_variance=True)
+        mean, variance, reinstated, swing_premium, capital = yearly
+        columns = {"capital": capital * shares_of(self.layers)} if loading.cost_of_capital else {}
+        return Costs(mean, variance, reinstated, count, loss, swing_premium, columns=columns)
 
-    def layer_losses(self) -> Iterator[LayerYear]:
-        for segment, risks in enumerate(self._members()):
-            for number, layer in enumerate(self.bare_layers):
-                yield LayerYear(segment, number, *risks.model(layer), layer, self.uplift[number])
+    def layer_losses(self) -> LayerYears:
+        return self._years(range(len(self.layers)))
+
+    def _years(self, numbers: Sequence[int]) -> LayerYears:
+        for segment, rows in enumerate(rows_by_segment(self.segment, len(self.segments))):
+            risks, premium = self.risks.take(rows), self.subject[segment]
+            for number in numbers:
+                layer, uplift = self.bare_layers[number], self.uplift[number]
+                yield (segment, number), LayerYear(*risks.model(layer), layer, premium, uplift)
 
     def what_ifs(self) -> dict[str, Floats]:
         higher = replace(self.risks, expected=self.risks.expected * 1.1)

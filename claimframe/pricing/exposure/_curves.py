@@ -35,19 +35,14 @@ class ExposureCurve(Value):
     distribution function.
     """
 
+    _is_in_money = False  # whether it is a function of the amount, whatever the sum insured
     _basis = Basis()  # of the claims that it was made from
     _warnings: tuple[Code, ...] = ()  # that making it gave, and that its prices list
 
     def _warned(self, codes: list[Code]) -> Self:
-        for code in codes:
-            warn(code)
+        warn(*codes)
         self._keep(_warnings=tuple(replace(c, serious=False, has_warned=True) for c in codes))
         return self
-
-    @property
-    def _is_in_money(self) -> bool:
-        """Whether it is a function of the amount, whatever the sum insured."""
-        return False
 
     def _made_concave(self) -> ExposureCurve:
         """Return the lowest concave curve above it. Only a table can be other than concave."""
@@ -221,6 +216,7 @@ class SeverityCurve(ExposureCurve):
             )
         insured = None if sum_insured is None else check_number("sum_insured", sum_insured, above=0)
         self._define(severity=severity, sum_insured=insured, cap=cap)
+        self._keep(_is_in_money=insured is None)
 
     def _unit(self, like: Floats) -> Floats:
         if self.sum_insured is None:
@@ -228,10 +224,6 @@ class SeverityCurve(ExposureCurve):
                 "This curve differs by sum insured. Build it with sum_insured= to read it alone."
             )
         return super()._unit(like)
-
-    @property
-    def _is_in_money(self) -> bool:
-        return self.sum_insured is None
 
     def _money(self, insured: Floats) -> Floats:
         return insured if self.sum_insured is None else np.array([self.sum_insured])

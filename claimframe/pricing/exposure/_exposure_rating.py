@@ -112,7 +112,10 @@ def exposure_rating(
     bare_layers = on_bare_losses(layers, expenses, payments, "an exposure rating")
     read = read_profile(profile, by)
     segments, segment = Segments.of(read.rows, read.by)
-    risks = _risks(read, curve, _loss_ratios(read, loss_ratio, segments, segment))
+    expected = read.premium * _loss_ratios(read, loss_ratio, segments, segment)
+    risks = Risks(
+        read.insured, expected, read.deductible, read.limit, read.share, *_curves(read, curve)
+    )
 
     premium = segment_sums(read.premium, segment, len(segments))
     subject = premium
@@ -141,31 +144,10 @@ def exposure_rating(
         bare_layers=bare_layers,
         uplift=1 + np.array(expenses),
     )
-    costing = Costing(
-        approach=rating,
-        layers=tuple(layers),
-        loading=loading,
-        segments=segments,
-        costs=rating.costs(loading),
-        subject=subject,
-        notes=notes,
-        volume=premium if scale is None else None,
-    )
-    check_curves(costing, rating)
+    costs, volume = rating.costs(loading), premium if scale is None else None
+    costing = Costing(rating, layers, loading, segments, costs, subject, notes, volume)
+    _note_curves(costing, rating)
     return reported(costing, strict=strict)
-
-
-def _risks(profile: Profile, curve: object, loss_ratio: Floats) -> Risks:
-    curves, curve_number = _curves(profile, curve)
-    return Risks(
-        insured=profile.insured,
-        expected=profile.premium * loss_ratio,
-        deductible=profile.deductible,
-        limit=profile.limit,
-        share=profile.share,
-        curves=curves,
-        curve_number=curve_number,
-    )
 
 
 def _loss_ratios(
@@ -176,11 +158,8 @@ def _loss_ratios(
             "Give loss_ratio= or a column of the profile by that name, and not both."
         )
     if given is None:
-        profile.table.refuse(
-            (pl.col("loss_ratio") < 0).fill_null(True),
-            "The loss ratio is null or negative",
-            "Correct it.",
-        )
+        is_faulty = (pl.col("loss_ratio") < 0).fill_null(True)
+        profile.table.refuse(is_faulty, "The loss ratio is null or negative", "Correct it.")
         ratios = floats(profile.rows["loss_ratio"])
     else:
         ratios = per_segment(given, "loss_ratio", segments, is_money=False)
@@ -219,7 +198,7 @@ def _curves(profile: Profile, curve: object) -> tuple[list[ExposureCurve], Ints 
     return curves, profile.rows.select(number).to_series().to_numpy()
 
 
-def check_curves(costing: Costing, rating: ExposureRating) -> None:
+def _note_curves(costing: Costing, rating: ExposureRating) -> None:
     risks, notes = rating.risks, costing.notes
     lowest = min(layer.retention for layer in rating.layers)
     for number, curve in enumerate(risks.curves):

@@ -54,8 +54,7 @@ def increased_limits(
     points = np.append(as_floats("limits", limits, 0), check_number("base", base, above=0))
     mean, second = (sizes.layer_moment(limit=points, retention=retention, order=k) for k in (1, 2))
     top = retention + points.min(initial=np.inf, where=points > 0)
-    for code in small_claims_missing(sizes, claims_basis(severity), top, retention):
-        warn(code)
+    warn(*small_claims_missing(sizes, claims_basis(severity), top, retention))
     return _factors("limit", points, mean, second, loading)
 
 

@@ -36,6 +36,7 @@ class LimitFactors(ExposureCurve):
     limits: Floats
     factors: Floats
     interpolation: str
+    _is_in_money = True
 
     def __init__(
         self,
@@ -79,10 +80,6 @@ class LimitFactors(ExposureCurve):
 
     def mean_degree(self) -> float:
         raise ClaimframeError("Limit factors are in money, and have no loss degree.")
-
-    @property
-    def _is_in_money(self) -> bool:
-        return True
 
     def _made_concave(self) -> ExposureCurve:
         factors = concave_above(self.limits, self.factors)

@@ -17,17 +17,15 @@ from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import refuse_first
 
-_NUMBERS = (
-    *("sum_insured", "lower", "upper", "premium", "loss_ratio"),
-    *("deductible", "limit", "share"),
-)
+_TERMS = ("deductible", "limit", "share")
+_NUMBERS = ("sum_insured", "lower", "upper", "premium", "loss_ratio", *_TERMS)
 _OTHER_NAMES = {"deductible": "attachment", "limit": "policy_limit"}
 _LABELS = ("band", "risk", "risk_id", "risks", "policy", "policy_id", "policies", "id", "count")
 _FREE_TEXT = re.compile(r"(remark|comment|note|description)s?")
 _LIKE_A_TERM = re.compile(
     r"\b(limit|share|deduct|attach|excess|retention|coinsur|particip|pml\b|eml\b|mpl\b|sir\b)"
 )
-A_COUNT = re.compile(r"\b(count|risks|policies|locations)\b")  # such as "number of risks"
+_A_COUNT = re.compile(r"\b(count|risks|policies|locations)\b")  # such as "number of risks"
 _AN_UPPER_BOUND = re.compile(r"\b(to|upper|max|maximum|top)\b")
 _END_OF_A_RANGE = r"(?i)(?:[-–<≤]|to)\s*=?\s*[$€£]?\s*(\d[\d,']*(?:\.\d+)?)\s*(k|mn|mio|m|bn)?\s*$"
 _SCALES = {"k": 1e3, "m": 1e6, "mn": 1e6, "mio": 1e6, "bn": 1e9}
@@ -35,7 +33,7 @@ _LOWEST_RATE = 2e-5  # of premium on the sum insured, which is far below any tar
 _LEAST_BOUND = 10_000  # smaller bounds without a suffix may be in thousands, or not be money
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Profile:
     """A term is None if the profile has no column for it. All but `premium` are at 100%."""
 
@@ -65,7 +63,11 @@ class Profile:
     def note_columns(self, notes: Notes, segments: int, used: Sequence[str] = ()) -> None:
         """Name each numeric column that is not used, and sums insured that look like totals."""
         labels = set(map(plain_name, _LABELS))
-        codes = totals_for_averages(self.rows)
+        everywhere = np.arange(segments)
+        if sign := _sign_of_totals(self.rows):
+            finding = f"{sign} The profile seems to have each band's total sum insured."
+            remedy = "Give the average: divide each total by the band's number of risks."
+            notes.add(Code("total_sum_insured", finding, serious=True, remedy=remedy), everywhere)
         for name, dtype in self.rows.schema.items():
             is_known = name in (*_NUMBERS, *self.by, *used) or plain_name(name) in labels
             if dtype.is_numeric() and not is_known:
@@ -77,9 +79,7 @@ class Profile:
                     remedy="The terms that do are 'sum_insured', 'deductible', 'limit' and "
                     "'share'. Rename it, or drop it.",
                 )
-                codes.append(code)
-        for code in codes:
-            notes.add(code, np.arange(segments))
+                notes.add(code, everywhere)
 
 
 def read_profile(
@@ -101,21 +101,11 @@ def read_profile(
         return floats(rows[name].fill_null(missing)) if name in rows.columns else None
 
     limit, deductible = term("limit", np.inf), term("deductible", 0.0)
-    if is_liability:
-        insured = floats(rows["limit"]) + (0.0 if deductible is None else deductible)
-    else:
-        insured = floats(rows["sum_insured"])
-    return Profile(
-        table=table,
-        rows=rows,
-        by=keys,
-        insured=insured,
-        premium=floats(rows["premium"]),
-        deductible=deductible,
-        limit=limit,
-        share=term("share", 1.0),
-        is_liability=is_liability,
-    )
+    insured = floats(rows["limit" if is_liability else "sum_insured"])
+    if is_liability and deductible is not None:
+        insured = insured + deductible
+    premium, share = floats(rows["premium"]), term("share", 1.0)
+    return Profile(table, rows, keys, insured, premium, deductible, limit, share, is_liability)
 
 
 def _loaded(table: Table, keys: list[str]) -> tuple[Table, pl.DataFrame]:
@@ -152,7 +142,7 @@ def _is_key(column: pl.Series) -> bool:
         return False
     if column.dtype.is_integer():
         repeats = column.n_unique() < len(column) or len(column) == 1
-        return repeats and not (_LIKE_A_TERM.search(name) or A_COUNT.search(name))
+        return repeats and not (_LIKE_A_TERM.search(name) or _A_COUNT.search(name))
     return not (column.dtype.is_numeric() or column.dtype.is_temporal())
 
 
@@ -196,32 +186,26 @@ def _check(table: Table, rows: pl.DataFrame) -> None:
     refuse_first(table, checks)
 
 
-def totals_for_averages(rows: pl.DataFrame) -> list[Code]:
-    """A column `upper` is checked when the profile is read. This looks at the others."""
+def _sign_of_totals(rows: pl.DataFrame) -> str | None:
+    """Say why the sums insured look like bands' totals. A column `upper` is checked on reading."""
     if "sum_insured" not in rows.columns or "upper" in rows.columns:
-        return []
-    insured, premium = floats(rows["sum_insured"]), floats(rows["premium"])
+        return None
+    insured, premium = floats(rows["sum_insured"]), floats(rows["premium"]).sum()
     for column in rows.drop("sum_insured", "premium"):
         name = plain_name(column.name)
         bounds = _upper_bounds(column, name)
         if bounds is not None and _is_above(insured, bounds):
             row = int(np.nanargmax(insured / bounds))
-            return [
-                _code(
-                    f"A sum insured of {amount_in_words(insured[row])} is above its band's upper "
-                    f"bound, {amount_in_words(bounds[row])}."
-                )
-            ]
-        if column.dtype.is_numeric() and A_COUNT.search(name):
+            amount, bound = amount_in_words(insured[row]), amount_in_words(bounds[row])
+            return f"A sum insured of {amount} is above its band's upper bound, {bound}."
+        if column.dtype.is_numeric() and _A_COUNT.search(name):
             whole = insured @ floats(column.fill_null(1))
-            if 0 < premium.sum() < _LOWEST_RATE * whole and whole > 2 * insured.sum():
-                return [
-                    _code(
-                        "If each risk of a band has the band's sum insured, the premium is only "
-                        f"{premium.sum() / whole * 1000:.2g} per mille of the sums insured."
-                    )
-                ]
-    return []
+            if 0 < premium < _LOWEST_RATE * whole and whole > 2 * insured.sum():
+                return (
+                    "If each risk of a band has the band's sum insured, the premium is only "
+                    f"{premium / whole * 1000:.2g} per mille of the sums insured."
+                )
+    return None
 
 
 def _upper_bounds(column: pl.Series, name: str) -> Floats | None:
@@ -242,12 +226,3 @@ def _is_above(insured: Floats, bounds: Floats) -> bool:
         return False
     ratio = insured[is_known] / bounds[is_known]
     return bool(ratio.max() > 1.01 and not (ratio.min() > 100 and ratio.max() <= 1000))
-
-
-def _code(sign: str) -> Code:
-    return Code(
-        "total_sum_insured",
-        f"{sign} The profile seems to have each band's total sum insured.",
-        serious=True,
-        remedy="Give the average: divide each total by the band's number of risks.",
-    )

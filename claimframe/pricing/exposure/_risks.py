@@ -29,7 +29,7 @@ class Split(NamedTuple):
     number: Floats  # of the losses that pass the retention
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Risks:
     """The insurer pays share × min((loss − deductible)₊, limit). `expected` is the mean of that."""
 

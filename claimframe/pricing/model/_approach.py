@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,18 @@ from claimframe._core._basis import Basis, common
 from claimframe._core._segments import Segments
 from claimframe.distributions import Fit
 from claimframe.losses import LossTable
-from claimframe.pricing.base._costing import Approach, Product, by_layer, shares_of
-from claimframe.pricing.base._outcomes import LayerYear
+from claimframe.pricing.base._costing import (
+    Approach,
+    Costs,
+    Product,
+    by_layer,
+    expense_ratios_stated,
+    shares_of,
+    stacked,
+)
+from claimframe.pricing.base._outcomes import LayerYears
 from claimframe.pricing.base._payments import Payments
-from claimframe.pricing.model._layer_model import Figures, LayerModel
+from claimframe.pricing.model._layer_model import LayerModel
 from claimframe.pricing.treaties._treaty import Layer
 
 
@@ -34,7 +42,7 @@ class ModelPrice(Approach):
     segments: Segments
     layers: Sequence[Layer]
     models: Mapping[int, LayerModel]
-    figures: Figures
+    costs: Costs
     method: str = "model_price"
     stated: Basis | None = None
 
@@ -43,19 +51,19 @@ class ModelPrice(Approach):
         "before the yearly terms. Those are applied to the distribution of a year's total."
     )
 
-    @property
+    @cached_property
     def sizes(self) -> Any:
         return self.severity if isinstance(self.severity, Fit) else None
 
-    @property
+    @cached_property
     def product(self) -> Product:
         return Product("layer_loss", ("expected_count", "mean_loss"), takes_share=False)
 
-    @property
+    @cached_property
     def basis(self) -> Basis:
         return self.stated or common(model.laws.basis for model in self.models.values())
 
-    @property
+    @cached_property
     def has_expenses(self) -> bool:
         return any(max(model.uplift) > 1 for model in self.models.values())
 
@@ -65,30 +73,28 @@ class ModelPrice(Approach):
         losses = self.frequency._losses if isinstance(self.frequency, Fit) else self.frequency
         return losses if isinstance(losses, LossTable) else None
 
-    @property
+    @cached_property
     def is_developed(self) -> bool | None:
         return None if self._counted is None else self._counted._claims.diagonals is not None
 
-    @property
+    @cached_property
     def counts_past(self) -> bool:
         is_scaled = isinstance(self.frequency, Fit) and self.frequency._exposure is not None
         return self._counted is not None and not is_scaled
 
     def assumptions(self) -> dict[str, Any]:
-        ratios = [uplift - 1 for model in self.models.values() for uplift in model.uplift]
+        uplifts = (uplift for model in self.models.values() for uplift in model.uplift)
         return {
             "frequency": self.frequency,
             "severity": self.severity,
             "profile": self.profile,
-            "claims_expenses": (ratios if len(set(ratios)) > 1 else ratios[:1])
-            if any(ratios)
-            else None,
+            "claims_expenses": expense_ratios_stated(uplifts),
             "payments": self.payments,
             "confidence": self.confidence,
         }
 
     def detail(self) -> pl.DataFrame:
-        count, loss = self.figures.count, self.figures.layer_loss * shares_of(self.layers)
+        count, loss = self.costs.count, self.costs.layer_loss * shares_of(self.layers)
         with np.errstate(all="ignore"):
             numbers = {"expected_count": count, "mean_loss": loss / count, "layer_loss": loss}
         return by_layer(self.segments, self.layers, numbers)
@@ -101,23 +107,18 @@ class ModelPrice(Approach):
         return tables if self.profile is None else tables | {"profile": self.profile.clone}
 
     def _of_fits(self, table: str) -> pl.DataFrame:
-        parts = (
-            getattr(fit, table).clone().insert_column(len(fit.by), pl.lit(role).alias("of"))
-            for role, fit in (("frequency", self.frequency), ("severity", self.severity))
-            if isinstance(fit, Fit)
-        )
-        return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
+        given = {"frequency": self.frequency, "severity": self.severity}
+        fits = {role: fit for role, fit in given.items() if isinstance(fit, Fit)}
+        return stacked(fits.items(), table, "of")
 
-    def layer_losses(self) -> Iterator[LayerYear]:
+    def layer_losses(self) -> LayerYears:
         for segment, model in self.models.items():
-            for number in np.flatnonzero(np.isfinite(self.figures.mean[segment])).tolist():
-                layer, counts = model.layers[number], model.laws.frequency
-                inside = model.inside(layer)
-                yield LayerYear(segment, number, counts, inside, layer, model.uplift[number])
+            for number in np.flatnonzero(np.isfinite(self.costs.mean[segment])).tolist():
+                yield (segment, number), model.year(number)
 
     def what_ifs(self) -> dict[str, Floats]:
         changed: dict[str, Floats] = {}
         for segment, model in self.models.items():
             for name, means in model.what_ifs().items():
-                changed.setdefault(name, self.figures.mean.copy())[segment] = means
+                changed.setdefault(name, self.costs.mean.copy())[segment] = means
         return changed

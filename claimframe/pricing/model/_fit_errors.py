@@ -49,11 +49,9 @@ class Estimates:
         """Return the two inputs after a step, which stops short where it would leave the family."""
         for part in _SHORTER_STEPS:
             logs = np.where(self._in_logs, part * step, 0.0)
-            values = self._values + np.where(
-                self._in_logs, self._unit * np.expm1(logs), part * step
-            )
+            changes = np.where(self._in_logs, self._unit * np.expm1(logs), part * step)
             inputs = dict(self._inputs)
-            for (role, name), value in zip(self.names, values, strict=True):
+            for (role, name), value in zip(self.names, self._values + changes, strict=True):
                 inputs[role] = _with_value(inputs[role], name, value)
             if all(_is_valid(fit) for fit in inputs.values() if isinstance(fit, Fit)):
                 break
@@ -61,11 +59,9 @@ class Estimates:
 
     def one_error_up(self) -> Iterator[tuple[str, tuple[Any, Any]]]:
         """Raise each parameter by its standard error. The others follow as their errors do."""
-        for (role, name), row, variance in zip(
-            self.names, self.covariance, np.diag(self.covariance), strict=True
-        ):
+        for at, (role, name) in enumerate(self.names):
             change = f"{name.replace('_', ' ')} of the {role} one standard error higher"
-            yield change, self.moved(row / np.sqrt(variance))
+            yield change, self.moved(self.covariance[at] / np.sqrt(self.covariance[at, at]))
 
     def extremes(
         self, price: Callable[[Any, Any], float], radius: float, claims: Claims | None
@@ -116,9 +112,8 @@ class Estimates:
 
         def deviance(step: Floats) -> float:
             lost = 2 * (highest - log_likelihood(self.moved(step)[1]))
-            return float(step[of_counts] @ precision @ step[of_counts]) + (
-                lost if np.isfinite(lost) else _IMPOSSIBLE
-            )
+            lost = lost if np.isfinite(lost) else _IMPOSSIBLE
+            return float(step[of_counts] @ precision @ step[of_counts]) + lost
 
         return deviance
 
@@ -147,13 +142,9 @@ class Estimates:
 
         constraint: Any = {"type": "ineq", "fun": lambda point: slack(tuple(point))}
         options: Any = {"ftol": 1e-3, "eps": 1e-4, "maxiter": 60}
+        start, bounds = np.zeros(len(self.names)), [(-_FURTHEST, _FURTHEST)] * len(self.names)
         minimize(
-            objective,
-            np.zeros(len(self.names)),
-            method="SLSQP",
-            bounds=[(-_FURTHEST, _FURTHEST)] * len(self.names),
-            constraints=constraint,
-            options=options,
+            objective, start, method="SLSQP", bounds=bounds, constraints=constraint, options=options
         )
         return max(allowed) if sign > 0 else min(allowed)
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,8 @@ from claimframe.losses._claims import Claims
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.pricing.base._costing import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._modelled_terms import capital_of, yearly_costs
+from claimframe.pricing.base._modelled_terms import yearly_costs
+from claimframe.pricing.base._outcomes import LayerYear
 from claimframe.pricing.exposure._profile import Profile
 from claimframe.pricing.model._fit_errors import Estimates
 from claimframe.pricing.treaties._treaty import Layer, layer_of
@@ -34,19 +35,7 @@ _MOST_CAPS = 50
 _BAND = 1.05  # where there are more caps, those within this factor are taken at their mean
 
 
-class Figures(NamedTuple):
-    """One layer's, at a share of 100%: its `YearlyCosts`, and the losses before yearly terms."""
-
-    mean: Any
-    variance: Any
-    reinstated: Any
-    swing_premium: Any
-    count: Any
-    layer_loss: Any
-    capital: Any
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class LayerModel:
     """`layers` apply to the bare losses, and each pays its `uplift` times what it takes of them."""
 
@@ -62,35 +51,33 @@ class LayerModel:
     def sizes(self) -> Law:
         return self.laws.severity if self.caps is None else self.caps.applied(self.laws)
 
-    def inside(self, layer: Layer) -> Law:
-        """Return the distribution of what each loss puts into a layer."""
-        retention, limit = layer._loss_terms
-        if layer.per == "year":
-            return self.sizes
-        return self.sizes.covered(deductible=retention, limit=limit)
+    def year(self, number: int) -> LayerYear:
+        layer, inside = self.layers[number], self.sizes
+        if layer.per != "year":
+            inside = inside.covered(deductible=layer.retention, limit=layer._loss_terms.limit)
+        return LayerYear(self.laws.frequency, inside, layer, self.premium, self.uplift[number])
 
-    def figures(self, number: int, loading: Loading, rtol: float | None) -> Figures:
-        counts, layer, uplift = self.laws.frequency, self.layers[number], self.uplift[number]
-        inside = self.inside(layer)
-        terms = counts, inside, layer, self.premium
-        with_variance = loading._needs_spread or isinstance(counts, CountsOfYears)
-        return Figures(
-            *yearly_costs(*terms, with_variance=with_variance, uplift=uplift, rtol=rtol),
-            count=counts.mean() * self.sizes.sf(layer._loss_terms.retention),
-            layer_loss=counts.mean() * inside.mean() * uplift,
-            capital=capital_of(*terms, loading, uplift) if loading.cost_of_capital else np.nan,
-        )
+    def figures(self, number: int, loading: Loading, rtol: float | None) -> list[float]:
+        """Return one layer's `YearlyCosts`, and its count and loss before the yearly terms."""
+        counts, inside, layer, _, uplift = year = self.year(number)
+        is_simulated = isinstance(counts, CountsOfYears)  # whose standard error needs the variance
+        return [
+            *yearly_costs(year, loading, with_variance=is_simulated, rtol=rtol),
+            counts.mean() * float(self.sizes.sf(layer._loss_terms.retention)),
+            counts.mean() * inside.mean() * uplift,
+        ]
 
-    def is_capped_twice(self) -> bool:
-        """Whether the caps take much off claims that show no sign of having been limited."""
+    def capped_twice(self) -> float:
+        """Return the share that the caps take off claims that may have been limited already."""
         claims = None if self.caps is None else claims_behind(self.severity)
         if self.caps is None or claims is None or "censored_at" in claims.columns:
-            return False
+            return 0.0
         if not len(claims.amount) or self.caps.cap.max() < smallest_loss(self.laws):
-            return False
-        laws = self.caps.applied(self.laws), self.laws.severity
-        capped, fitted = (law.limited_moment(claims.amount.max()) for law in laws)
-        return bool(capped < 0.9 * fitted)
+            return 0.0
+        largest = claims.amount.max()
+        return float(
+            1 - self.sizes.limited_moment(largest) / self.laws.severity.limited_moment(largest)
+        )
 
     def _mean(self, number: int, laws: Reconciled) -> float:
         layer = self.layers[number]
@@ -100,8 +87,8 @@ class LayerModel:
         if layer.pro_rata_time:  # it bears on the premium alone
             layer = type(layer)(**layer.parameters | {"pro_rata_time": False})
         try:
-            alone = replace(self, laws=laws, layers=[layer], uplift=[self.uplift[number]])
-            return float(alone.figures(0, Loading(), _ROUGH).mean)
+            year = replace(self, laws=laws).year(number)._replace(layer=layer)
+            return float(yearly_costs(year, Loading(), rtol=_ROUGH).mean)
         except ClaimframeError:
             return np.nan
 
@@ -119,14 +106,11 @@ class LayerModel:
             severity=sizes.truncated(lower=laws.threshold) if laws.threshold else sizes
         )
 
-    def _with_fits(self, number: int) -> Callable[[Any, Any], float]:
-        def mean(frequency: Any, severity: Any) -> float:
-            try:
-                return self._mean(number, self._reconciled(frequency, severity))
-            except (ClaimframeError, OverflowError):
-                return np.nan
-
-        return mean
+    def _with_fits(self, number: int, frequency: Any, severity: Any) -> float:
+        try:
+            return self._mean(number, self._reconciled(frequency, severity))
+        except (ClaimframeError, OverflowError):
+            return np.nan
 
     def range(self, radius: float) -> Floats:
         """Return the lowest and the highest expected loss of each layer, `(2, layer)`."""
@@ -135,9 +119,10 @@ class LayerModel:
             return np.full((2, len(self.layers)), np.nan)
         claims, numbers = claims_behind(self.severity), range(len(self.layers))
         with quietly(), np.errstate(all="ignore"):
-            return np.array(
-                [estimates.extremes(self._with_fits(n), radius, claims) for n in numbers]
-            ).T
+            ends = [
+                estimates.extremes(partial(self._with_fits, n), radius, claims) for n in numbers
+            ]
+        return np.array(ends).T
 
     def what_ifs(self) -> dict[str, list[float]]:
         """Return each layer's expected loss at 100% under each of some changes."""
@@ -153,7 +138,7 @@ class LayerModel:
         found = {name: [self._mean(n, model) for n in numbers] for name, model in changed.items()}
         estimates = Estimates(self.frequency, self.severity)
         for name, fits in estimates.one_error_up() if estimates.are_known else ():
-            found[name] = [self._with_fits(n)(*fits) for n in numbers]
+            found[name] = [self._with_fits(n, *fits) for n in numbers]
         return found
 
 
@@ -207,11 +192,8 @@ class PolicyCaps:
     def by_segment(cls, profile: Profile, segments: Segments) -> list[PolicyCaps]:
         group, of_row = segments.match(profile.rows, "The profile")
         is_used = (of_row >= 0) & (profile.premium > 0)
-        line, premium, of_row = (
-            profile.largest_loss[is_used],
-            profile.premium[is_used],
-            of_row[is_used],
-        )
+        line, premium = profile.largest_loss[is_used], profile.premium[is_used]
+        of_row = of_row[is_used]
         segments.require(np.isin(group, of_row), "The profile's premium")
         return [cls._grouped(line[of_row == at], premium[of_row == at]) for at in group]
 

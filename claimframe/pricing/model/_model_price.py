@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -16,7 +16,6 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._segments import Segments
-from claimframe._core._words import amount_in_words
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS
 from claimframe.aggregate.model._counted import basis_of
@@ -41,34 +40,26 @@ from claimframe.pricing.base._checks import (
     threshold_above_retention,
 )
 from claimframe.pricing.base._costing import Costing, Costs, shares_of
-from claimframe.pricing.base._layer_notes import (
-    note_layers,
-    note_sized,
-    price_notes,
-)
+from claimframe.pricing.base._layer_notes import note_layers, note_sized, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
-from claimframe.pricing.base._modelled_terms import expense_ratios, on_bare_losses
+from claimframe.pricing.base._modelled_terms import YearlyCosts, expense_ratios, on_bare_losses
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.base._price import Price, costing_of, reported, require_premium
 from claimframe.pricing.exposure._profile import Profile, read_profile
 from claimframe.pricing.model._approach import ModelPrice
 from claimframe.pricing.model._layer_model import (
-    Figures,
     LayerModel,
     PolicyCaps,
     claims_behind,
     expenses_by_layer,
 )
-from claimframe.pricing.treaties._meeting import (
-    already_ceded,
-    table_faults,
-)
+from claimframe.pricing.treaties._meeting import already_ceded, table_faults
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 
 CAPPED_TWICE = Code(
     "capped_twice",
-    "The profile cuts over a tenth off a severity that was fitted to claims as they were paid. If "
+    "The profile cuts {size:.0%} off a severity that was fitted to claims as they were paid. If "
     "such limits applied to them already, the price is too low.",
     serious=True,
     remedy="Mark the claims that reached their limits with censored_at=.",
@@ -85,6 +76,19 @@ NO_RANGE = Code(
     "the range is null.",
     serious=True,
     remedy="Fit a family with fewer parameters, or more claims.",
+)
+OTHER_EXPOSURE = Code(
+    "frequency_for_other_volume",
+    "The frequency is for an exposure of {size:.2f} times the subject premium.",
+    serious=True,
+    remedy="Give for_exposure() and subject_premium= the same amount.",
+)
+PAST_LIMITS = Code(
+    "policy_limits_ignored",
+    "The severity was fitted to claims with limits from {size} up, and runs on past them into the "
+    "layer. If the limits will apply again, the price is too high.",
+    serious=True,
+    remedy="Give profile=, or cap the distribution.",
 )
 
 
@@ -164,46 +168,33 @@ def model_price(
     notes = price_notes()
     if risks is not None:
         risks.note_columns(notes, len(segments))
-    bare_layers = cache(
-        lambda expenses: on_bare_losses(layers, expenses, payments, "a model price")
-    )
+    bare_layers = cache(partial(on_bare_losses, layers, payments=payments, purpose="a model price"))
     bare_layers((0.0,) * len(layers))  # refuses a term even if no segment has a model
     caps = [None] * len(segments) if risks is None else PolicyCaps.by_segment(risks, segments)
     models = {}
     for segment, (laws, counts, sizes) in _inputs(segments, frequency, severity, notes).items():
         expenses = given_expenses or expenses_by_layer(_with_expenses(sizes), layers)
+        bare, uplift = bare_layers(tuple(expenses)), [1 + ratio for ratio in expenses]
         models[segment] = LayerModel(
-            frequency=counts,
-            severity=sizes,
-            laws=laws,
-            layers=bare_layers(tuple(expenses)),
-            uplift=[1 + ratio for ratio in expenses],
-            premium=subject[segment],
-            caps=caps[segment],
+            counts, sizes, laws, bare, uplift, subject[segment], caps[segment]
         )
-    found = _figures(models, segments, len(layers), loading, rtol, notes)
+    figures = _figures(models, segments, len(layers), loading, rtol, notes)
+    mean, variance, reinstated, swing_premium, capital, count, layer_loss = figures
 
     limits = _lowest_limits(severity if risks is None else None, segments)
-    _note_findings(found, models, limits, notes)
+    _note_findings(mean, models, limits, notes)
     _note_other_exposure(frequency, segments, subject, notes)
     for code in faults:
         notes.add(code, np.arange(len(segments)))
-    columns = {"capital": found.capital} if loading.cost_of_capital else {}
+    columns = {"capital": capital} if loading.cost_of_capital else {}
     if isinstance(frequency, EventTable) and frequency.years:
-        columns["std_error"] = np.sqrt(found.variance / frequency._effective_years)
+        columns["std_error"] = np.sqrt(variance / frequency._effective_years)
         if loading._lies_beyond(frequency._effective_years):
             notes.add(BEYOND_YEARS, np.arange(len(segments)))
     if confidence is not None:
-        columns |= _range(models, found.mean, confidence, notes)
-    costs = Costs(
-        mean=found.mean,
-        variance=found.variance,
-        reinstated=found.reinstated,
-        count=found.count,
-        layer_loss=found.layer_loss,
-        swing_premium=found.swing_premium,
-        columns={name: values * shares_of(layers) for name, values in columns.items()},
-    )
+        columns |= _range(models, mean, confidence, notes)
+    columns = {name: values * shares_of(layers) for name, values in columns.items()}
+    costs = Costs(mean, variance, reinstated, count, layer_loss, swing_premium, columns=columns)
     approach = ModelPrice(
         frequency=frequency,
         severity=without_scipy(severity),
@@ -213,26 +204,10 @@ def model_price(
         segments=segments,
         layers=layers,
         models=models,
-        figures=found,
-    )
-    costing = Costing(
-        approach=approach,
-        layers=tuple(layers),
-        loading=loading,
-        segments=segments,
         costs=costs,
-        subject=subject,
-        notes=notes,
     )
+    costing = Costing(approach, layers, loading, segments, costs, subject, notes)
     return reported(costing, strict=strict)
-
-
-OTHER_EXPOSURE = Code(
-    "frequency_for_other_volume",
-    "The frequency is for an exposure of {size:.2f} times the subject premium.",
-    serious=True,
-    remedy="Give for_exposure() and subject_premium= the same amount.",
-)
 
 
 def _note_other_exposure(frequency: Any, segments: Segments, subject: Floats, notes: Notes) -> None:
@@ -244,7 +219,6 @@ def _note_other_exposure(frequency: Any, segments: Segments, subject: Floats, no
     with np.errstate(all="ignore"):
         ratio = frequency._exposure[place] / subject
         gap = np.abs(np.log(ratio))
-
     note_sized(notes, OTHER_EXPOSURE, (gap > 0.02) & (gap < np.log(3)) & (subject > 1000), ratio)
 
 
@@ -273,7 +247,7 @@ def _read_profile(profile: Data, segments: Segments, layers: list[Layer]) -> Pro
 def _inputs(
     segments: Segments, frequency: Any, severity: Any, notes: Notes
 ) -> dict[int, tuple[Reconciled, Any, Any]]:
-    """Return the laws of each segment that has them, and its own part of the two inputs."""
+    """Return each segment's distributions, if any, and its own part of the two inputs."""
     for fit in (frequency, severity):
         if isinstance(fit, Fit) and fit._losses is not None:
             notes.carry(fit._losses._claims.notes, segments)
@@ -295,9 +269,9 @@ def _figures(
     loading: Loading,
     rtol: float | None,
     notes: Notes,
-) -> Figures:
-    """Return the figures `(segment, layer)`. In a book, one that fails is null with a note."""
-    table = np.full((len(Figures._fields), len(segments), layers), np.nan)
+) -> Floats:
+    """Return `(figure, segment, layer)`. In a book, one that fails is null with a note."""
+    table = np.full((len(YearlyCosts._fields) + 2, len(segments), layers), np.nan)
     for segment, model in models.items():
         for number in range(layers):
             try:
@@ -308,7 +282,7 @@ def _figures(
                 remedy = "Change its distributions, or leave the segment out."
                 code = Code("not_computed", str(error), serious=True, remedy=remedy)
                 notes.add(code, segment, layer=number)
-    return Figures(*table)
+    return table
 
 
 def _range(
@@ -322,37 +296,28 @@ def _range(
 
 
 def _note_findings(
-    found: Figures, models: Mapping[int, LayerModel], policy_limits: Floats, notes: Notes
+    mean: Floats, models: Mapping[int, LayerModel], lowest_limit: Floats, notes: Notes
 ) -> None:
+    cut_off, tops = np.zeros(len(mean)), np.zeros(mean.shape)
     for segment, model in models.items():
-        if model.is_capped_twice():
-            notes.add(CAPPED_TWICE, segment)
+        cut_off[segment] = model.capped_twice()
+        tops[segment] = [sum(layer._loss_terms) for layer in model.layers]
         known_from = model.laws.threshold or _starts_at_threshold(model)
         for number, layer in enumerate(model.layers):
-            if np.isnan(found.mean[segment, number]):
-                continue
-            if known_from > layer._loss_terms.retention:
+            if known_from > layer._loss_terms.retention and not np.isnan(mean[segment, number]):
                 code = threshold_above_retention(layer._loss_terms, known_from)
                 notes.add(code, segment, layer=number)
-            if policy_limits[segment] < sum(layer._loss_terms):
-                notes.add(_past_limits(policy_limits[segment]), segment, layer=number)
-    note_layers(notes, NO_MEAN, np.isinf(found.mean))
+    note_sized(
+        notes, PAST_LIMITS, (lowest_limit[:, None] < tops) & ~np.isnan(mean), lowest_limit[:, None]
+    )
+    note_sized(notes, CAPPED_TWICE, cut_off > 0.1, cut_off)
+    note_layers(notes, NO_MEAN, np.isinf(mean))
 
 
 def _starts_at_threshold(model: LayerModel) -> float:
     """Return the threshold of a severity without smaller claims, whatever the frequency counts."""
     threshold = claims_basis(model.severity).threshold
     return threshold if threshold and model.laws.severity.support[0] >= threshold else 0.0
-
-
-def _past_limits(lowest: float) -> Code:
-    return Code(
-        "policy_limits_ignored",
-        f"The severity was fitted to claims with limits from {amount_in_words(lowest)} up, and "
-        "runs on past them into the layer. If the limits will apply again, the price is too high.",
-        serious=True,
-        remedy="Give profile=, or cap the distribution.",
-    )
 
 
 def _lowest_limits(severity: Any, segments: Segments) -> Floats:
@@ -371,11 +336,8 @@ def require_events(*inputs: Any) -> None:
     for given in inputs:
         data = given._data if isinstance(given, Fit) else given
         losses = getattr(data, "losses", data)
-        if (
-            isinstance(losses, LossTable)
-            and "event" in losses.roles
-            and len(losses.by_event()) < len(losses)
-        ):
+        has_events = isinstance(losses, LossTable) and "event" in losses.roles
+        if has_events and len(losses.by_event()) < len(losses):
             raise ClaimframeError(
                 "A per-event layer needs the count and the size of events, and these are of single "
                 "claims. Use losses.by_event(), and fit to that."

@@ -38,9 +38,8 @@ def of_years(claims: Listing, period: tuple[date, date], *, attaching: bool) -> 
     years = [treaty_year(day, listed.year_end) for day in period]
     if not (attaching and "inception" in listed.columns):
         return claims.during(*years)
-    return claims.filter(
-        pl.col(listed.columns["inception"]).is_between(*read_period(tuple(years), listed.year_end))
-    )
+    first, last = read_period((years[0], years[1]), listed.year_end)
+    return claims.filter(pl.col(listed.columns["inception"]).is_between(first, last))
 
 
 def with_new_claims(old: Listing, new: Listing, start: date) -> Listing:
@@ -54,10 +53,8 @@ def with_new_claims(old: Listing, new: Listing, start: date) -> Listing:
     known, now = _known(old), _known(new)
     if known.identity != now.identity or known.amounts.names != now.amounts.names:
         raise ClaimframeError("The two histories have other columns.")
-    is_kept, is_new = (
-        _within(known.claims, now.claims, start),
-        _is_new(known.claims, now.claims, now.identity),
-    )
+    is_kept = _within(known.claims, now.claims, start)
+    is_new = _is_new(known.claims, now.claims, now.identity)
     known = taken(known, is_kept, known.claims.take(is_kept))
     now = taken(now, is_new, now.claims.take(is_new))
     both = replace(

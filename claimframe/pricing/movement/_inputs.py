@@ -84,9 +84,8 @@ def inputs_behind(costing: Costing) -> Inputs:
         if part.method == "burning_cost":
             given, years = part.assumptions, part.approach.detail()
             inputs |= {name: given[name] for name in ("trend", "to", "method", "prior", "average")}
-            premium = years.select(*part.by, "year", premium="on_level_premium").drop_nulls(
-                "premium"
-            )
+            years = years.rename({"premium": "as given", "on_level_premium": "premium"})
+            premium = years.select(*part.by, "year", "premium").drop_nulls("premium")
             inputs["premium"] = premium.unique(maintain_order=True) if premium.height else None
             inputs |= {"claims": given["losses"], "premium_trend": None, "development": None}
             listed = latest_claims(given["losses"], "A movement")

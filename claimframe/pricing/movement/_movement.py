@@ -74,7 +74,7 @@ class Pairing:
         return np.asarray(padded[np.ix_(self.row, self.layer)])
 
     def movement(self, moves: Mapping[str, Floats]) -> pl.DataFrame:
-        """Return the table, given what renews. Whatever they leave unexplained is selection."""
+        """Return the table, given each cause's effect on what renews. The rest is selection."""
         opening, closing = self.opening, self.now.numbers["expected_loss"]
         is_new_segment = (self.row < 0)[:, None]
         is_new_layer = ~is_new_segment & (self.layer < 0)
@@ -126,11 +126,10 @@ def against(
             if isinstance(found, str):
                 notes.add(_not_split(cause, found), rows)
                 continue
+            cause = "volume" if has_events and cause == AS_IT_WAS else cause
             found = np.where(np.isfinite(found + level), found, level)  # or left to the next step
             with np.errstate(invalid="ignore"):
-                moves["volume" if has_events and cause == AS_IT_WAS else cause][cells] += (
-                    found - level
-                )
+                moves[cause][cells] += found - level
             level = found
     gap = np.abs(moves[AS_IT_WAS])
     note_sized(notes, NOT_REPEATED, gap > _MATERIAL * pair.opening, gap)
@@ -154,7 +153,7 @@ def _rests_on_events(price: Costing) -> bool:
 def _before_typing(price: Costing) -> Floats:
     """Return the approaches' expected loss, where they have one."""
     loss = price.numbers["expected_loss"]
-    if not isinstance(price.approach, Selection) or price.approach.typed is None:
+    if not isinstance(price.approach, Selection):
         return loss
     blended = price.approach.blend.of(lambda part: part.numbers["expected_loss"])
     return np.where(np.isfinite(blended), blended, loss)

@@ -62,13 +62,10 @@ def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Callable[[Inputs], I
         return this_year("trend", "to", "premium_trend") | {"claims": claims}
 
     def old_years(claims: Listing) -> Inputs:
-        """Those that both prices have."""
+        """Keep the claims of the years that both prices have."""
         (start, end), (new_start, new_end) = old["period"], new["period"]
-        period, attaching = (
-            (max(start, new_start), min(end, new_end)),
-            old["layers"][0].risks_attaching,
-        )
-        return {"claims": of_years(claims, period, attaching=attaching)}
+        period = max(start, new_start), min(end, new_end)
+        return {"claims": of_years(claims, period, attaching=old["layers"][0].risks_attaching)}
 
     def new_claims(so_far: Inputs) -> Inputs:
         claims = with_new_claims(so_far["claims"], new["claims"], new["period"][0])

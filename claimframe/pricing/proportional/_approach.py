@@ -12,7 +12,6 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._basis import Basis
-from claimframe._core._errors import counted
 from claimframe._core._segments import Segments
 from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer, shares_of
 from claimframe.pricing.base._loading import Loading
@@ -46,6 +45,7 @@ class ProportionalPrice(Approach):
     changed: Mapping[str, LossRatio]
 
     method = "proportional_price"
+    is_developed = True
     steps = (
         "Each origin's ultimate is trended, and its premium is brought to today's rates. The ratio "
         "of their sums is the attritional loss ratio, to which the large and catastrophe loads are "
@@ -53,13 +53,9 @@ class ProportionalPrice(Approach):
         "year's loss ratio. The margin is what they and the expenses leave of the ceded premium."
     )
 
-    @property
+    @cached_property
     def basis(self) -> Basis:
         return self.stated
-
-    @property
-    def is_developed(self) -> bool:
-        return True
 
     def assumptions(self) -> dict[str, Any]:
         return {"history": self.history, **self.given}
@@ -80,15 +76,9 @@ class ProportionalPrice(Approach):
 
     def covers_at(self, premiums: Floats) -> list[Cover]:
         """Return each treaty's, if it had these premiums at 100% for the same risks."""
+        expenses = self.loading.expenses + self.loading.brokerage
         return [
-            Cover(
-                gross=self.gross,
-                treaty=treaty,
-                cap=self.cap,
-                expenses=self.loading.expenses + self.loading.brokerage,
-                premium=premium,
-                scale=self.premium / premium,
-            )
+            Cover(self.gross, treaty, self.cap, expenses, premium, scale=self.premium / premium)
             for treaty, premium in zip(self.treaties, premiums.T, strict=True)
         ]
 
@@ -105,7 +95,7 @@ class ProportionalPrice(Approach):
         """The way from the loss ratio to the margin, in shares of the ceded premium."""
         loss_ratio = self.each(lambda one: one.mean(one.ceded))
         commission = self.each(lambda one: one.mean(one.commission))
-        expenses = self.each(lambda one: np.full(len(self.segments), one.expenses))
+        expenses = np.full(loss_ratio.shape, self.covers[0].expenses)
         return {
             "attritional": self.gross.attritional[:, None],
             **{name: load[:, None] for name, load in self.gross.loads.items()},
@@ -168,7 +158,7 @@ class ProportionalPrice(Approach):
         }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class ProportionalCosting(Costing):
     """The premium is the treaty's share of the cedant's, so the figures lead to a margin."""
 
@@ -179,14 +169,9 @@ class ProportionalCosting(Costing):
         *("discounted_margin", "target_margin", "chance_of_loss"),
     )
 
-    @property
-    def heading(self) -> str:
-        treaties = "a proportional treaty"
-        if len(self.layers) > 1:
-            treaties = f"{len(self.layers)} proportional treaties"
-        return f"Price of {treaties}" + f", {counted(len(self.segments), 'segment')}" * bool(
-            self.by
-        )
+    def _what_is_priced(self) -> str:
+        count = len(self.layers)
+        return "of a proportional treaty" if count == 1 else f"of {count} proportional treaties"
 
     def description(self) -> dict[str, str]:
         return super().description() | {"loading": self.loading._in_words()}
@@ -205,13 +190,9 @@ class ProportionalCosting(Costing):
             "subject_premium": subject,
             **costs.columns,
         }
-        if self.discount is not None:
-            factors = self.discount.factors
-            numbers |= {
-                "discount_factor": factors,
-                "discounted_loss": numbers["expected_loss"] * factors,
-                "discounted_margin": numbers["margin"] + numbers["loss_ratio"] * (1 - factors),
-            }
+        if discounted := self._discounted(numbers["expected_loss"]):
+            saved = numbers["loss_ratio"] * (1 - self.discount_factor)
+            numbers |= discounted | {"discounted_margin": numbers["margin"] + saved}
         return numbers
 
     def steps(self) -> dict[str, Floats]:
@@ -238,15 +219,14 @@ class ProportionalCosting(Costing):
             premium, valued = premiums[:, number], replace(cover, discount=factors[:, [number]])
             capital = valued.capital(self.loading)
             margin = 1 - valued.mean(valued.combined)
-            columns.append(
-                {
-                    "premium": premium,
-                    "loss_ratio": cover.mean(cover.ceded),
-                    "commission": cover.mean(cover.commission),
-                    "combined_ratio": cover.mean(cover.combined),
-                    "return_on_capital": margin / np.where(capital > 1e-6, capital, np.nan),
-                    "result_100": premium * (1 - valued.quantile(0.99)),
-                    "deficit": valued.mean_above(np.ones(len(premium))),
-                }
-            )
+            figures = {
+                "premium": premium,
+                "loss_ratio": cover.mean(cover.ceded),
+                "commission": cover.mean(cover.commission),
+                "combined_ratio": cover.mean(cover.combined),
+                "return_on_capital": margin / np.where(capital > 1e-6, capital, np.nan),
+                "result_100": premium * (1 - valued.quantile(0.99)),
+                "deficit": valued.mean_above(np.ones(len(premium))),
+            }
+            columns.append(figures)
         return {name: np.column_stack([one[name] for one in columns]) for name in columns[0]}

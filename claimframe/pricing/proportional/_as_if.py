@@ -19,7 +19,7 @@ from claimframe._core._segments import Segments
 from claimframe._core._sized_notes import note_figures
 from claimframe.io.parsing._source import Data
 from claimframe.losses._price_index import read_index, yearly_rate
-from claimframe.pricing.experience._on_level import _rate_levels
+from claimframe.pricing.experience._on_level import rate_levels
 from claimframe.reserving import Reserve, Review
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import estimate_of, reserve_of
@@ -172,7 +172,7 @@ def as_if_years(
     if rate_changes is not None:
         starts, of_row = np.unique(start, return_inverse=True)
         term = 0 if is_written else policy_term
-        levels, changes = _rate_levels(
+        levels, changes = rate_levels(
             rate_changes, grid.segments, starts, term, calendar.year_end, calendar.grain
         )
         on_level = levels[segment, of_row]

@@ -24,7 +24,7 @@ _ROUNDING = 1e-9  # of a loss ratio or a slope
 Line = Callable[[Floats], Floats]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Cover:
     """One treaty in every segment. Ratios are shares of its premium, and arrays `(segment, any)`.
 

@@ -41,7 +41,6 @@ SHARED_EVENTS = Code(
     serious=True,
     remedy="Give the table the reserve's keys, or price reserve.sum().",
 )
-
 COUNTED_TWICE = Code(
     "capped_part_counted_twice",
     "The large losses are whole claims, and the triangle holds each of them up to its cap. That "
@@ -51,7 +50,7 @@ COUNTED_TWICE = Code(
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class LossRatio:
     """Each segment's loss ratio before the treaty's terms. Arguments are `(segment, any)`.
 
@@ -94,9 +93,8 @@ class LossRatio:
         low = start - self.certain[:, None]
         m0, m1, m2 = (self._beyond(low, k) - self._beyond(low + width, k) for k in range(3))
         inside = m1 - low * m0 if order == 1 else m2 - 2 * low * m1 + low**2 * m0
-        moments = inside + np.where(width < np.inf, width, 0) ** order * self._beyond(
-            low + width, 0
-        )
+        whole_width = np.where(width < np.inf, width, 0) ** order
+        moments = inside + whole_width * self._beyond(low + width, 0)
         for segment, total in self._totals.items():
             unit, wide = self.subject[segment], width[segment] > _LEAST_WIDTH
             terms = {"retention": low[segment, wide] * unit, "limit": width[segment, wide] * unit}

@@ -36,23 +36,17 @@ def against(given: object, now: ProportionalCosting) -> Renewed:
         expected(new, now.subject, later[-1]),
     ]
     moves = dict(zip(CAUSES[:-1], np.nan_to_num(np.diff(levels, axis=0)), strict=True))
-    loss_ratio, commission = (
-        pair.last_year(previous.numbers[n]) for n in ("loss_ratio", "commission")
-    )
-    return Renewed({}, pair.movement(moves), 1 / loss_ratio, commission)
+    adequacy = pair.last_year(1 / previous.numbers["loss_ratio"])
+    commission = pair.last_year(previous.numbers["commission"])
+    return Renewed({}, pair.movement(moves), adequacy, commission)
 
 
 def _restated(gross: LossRatio, row: Ints, subject: Floats, attritional: Floats) -> LossRatio:
     """Return last year's spread and loads for these segments. A model stays the same in money."""
     modelled = (sum(gross.loads.values()) - gross.certain) * gross.subject
-    return LossRatio(
-        attritional=attritional,
-        cv=gross.cv[row],
-        loads={"shares": gross.certain[row], "models": modelled[row] / subject},
-        certain=gross.certain[row],
-        subject=subject,
-        models={at: gross.models[one] for at, one in enumerate(row) if one in gross.models},
-    )
+    loads = {"shares": gross.certain[row], "models": modelled[row] / subject}
+    models = {at: gross.models[one] for at, one in enumerate(row) if one in gross.models}
+    return LossRatio(attritional, gross.cv[row], loads, gross.certain[row], subject, models)
 
 
 def _loss_ratios(old: ProportionalPrice, new: ProportionalPrice) -> list[Floats]:
@@ -64,9 +58,8 @@ def _loss_ratios(old: ProportionalPrice, new: ProportionalPrice) -> list[Floats]
         .drop(old.segments.by)
         .join(origins[1], on=["_row", "origin"], how="full", coalesce=True, suffix=" now")
     )
-    premium, earned, ultimate, trend = map(
-        pl.col, ["on_level_premium", "earned", "ultimate", "trend"]
-    )
+    premium, earned = pl.col("on_level_premium"), pl.col("earned")
+    ultimate, trend = pl.col("ultimate"), pl.col("trend")
     restated = pl.coalesce(earned * pl.col("premium now") * pl.col("on_level now"), premium)
     known = ultimate * pl.col("earned now") / earned * pl.col("trend now")
     steps = [

@@ -23,6 +23,7 @@ from claimframe.pricing.base._costing import MORE_TREND
 from claimframe.pricing.base._layer_notes import note_sized, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._price import Price
+from claimframe.pricing.experience._on_level import SUBJECT_OUT_OF_SCALE, is_out_of_scale
 from claimframe.pricing.proportional._approach import ProportionalCosting, ProportionalPrice
 from claimframe.pricing.proportional._as_if import AsIfYears, as_if_years
 from claimframe.pricing.proportional._loss_ratio import (
@@ -39,7 +40,6 @@ from claimframe.triangles.periods._periods import When
 
 _USUAL_RATIOS = (0.02, 5.0)
 _FEW_YEARS = 5
-_OTHER_UNIT = 50
 
 NO_EXPERIENCE = Code(
     "no_loss_ratio",
@@ -50,8 +50,8 @@ NO_EXPERIENCE = Code(
 )
 ONE_YEAR = Code(
     "no_spread",
-    "One year shows no spread, so the chance of a loss is null. So is every figure that a sliding "
-    "commission, a corridor or a cap bears on.",
+    "One year shows no spread, so the chance of a loss is null. So is every figure that depends on "
+    "a sliding commission, a corridor or a cap.",
     serious=True,
     remedy="Give cv=, such as 0.15.",
 )
@@ -72,12 +72,6 @@ NO_CESSION = Code(
     "premium, at the loss ratio of the reserve.",
     serious=True,
     remedy="Give ceded_share=. It is 1 if the premium and the triangle are the treaty's own.",
-)
-FAR_OFF = Code(
-    "subject_premium_out_of_scale",
-    "The subject premium is {size:,.4g} times the latest year's.",
-    serious=True,
-    remedy="Give it, and any other amounts, in the unit of the triangle.",
 )
 CEDED_TWICE = Code(
     "premium_ceded_twice",
@@ -169,16 +163,14 @@ def proportional_price(
     subject, growth = _subject_premium(history, subject_premium)
     gross = _gross_loss_ratio(history, subject, loss_ratio, cv, large, cat, notes)
     in_money = any(one.corridor and one.corridor.basis == "money" for one in treaties)
-    code = replace(FAR_OFF, serious=in_money or bool(gross.models))
-    note_sized(notes, code, np.maximum(growth, 1 / growth) > _OTHER_UNIT, growth)
+    code = replace(SUBJECT_OUT_OF_SCALE, serious=in_money or bool(gross.models))
+    note_sized(notes, code, is_out_of_scale(growth), growth)
 
     if history.basis.cover == "ceded" and subject_premium is None:
         note_sized(notes, CEDED_TWICE, np.full(len(segments), treaties[0].share < 1), subject)
     if ceded_share is None and any(one._needs_sum_insured for one in treaties):
         notes.add(NO_CESSION, np.arange(len(segments)))
-    taken = per_segment(
-        1 if ceded_share is None else ceded_share, "ceded_share", segments, is_money=False
-    )
+    taken = np.nan_to_num(per_segment(ceded_share, "ceded_share", segments, is_money=False), nan=1)
     check_number("ceded_share", taken.max(), at_most=1)
     changed = {"attritional losses 10% higher": replace(gross, attritional=gross.attritional * 1.1)}
     if loss_ratio is None:
@@ -217,17 +209,8 @@ def proportional_price(
     )
     with np.errstate(all="ignore"):
         costs = approach.costs()
-    costing = ProportionalCosting(
-        approach=approach,
-        layers=treaties,
-        loading=loading,
-        segments=segments,
-        costs=costs,
-        subject=subject,
-        notes=notes,
-    )
-    if previous is not None:
-        with np.errstate(all="ignore"):
+        costing = ProportionalCosting(approach, treaties, loading, segments, costs, subject, notes)
+        if previous is not None:
             costing = replace(costing, renewed=against(previous, costing))
     note_reading(notes, len(segments))
     notes.report(segments, strict=strict)
@@ -310,14 +293,7 @@ def _gross_loss_ratio(
         for segment, law in laws.items():
             models.setdefault(segment, []).append(law)
     _note_missing_losses(history, loads, large is not None, notes)
-    return LossRatio(
-        attritional=attritional,
-        cv=spread,
-        loads=loads,
-        certain=certain,
-        subject=subject,
-        models=models,
-    )
+    return LossRatio(attritional, spread, loads, certain, subject, models)
 
 
 def _note_missing_losses(
@@ -333,9 +309,7 @@ def _note_missing_losses(
         remedy = "Give large=. It is 0 if the treaty covers no more than that."
         notes.add(Code("large_losses_missing", finding, serious=True, remedy=remedy), everywhere)
     if basis.threshold or not keeps_every_claim(basis):
-        held = basis.claim_part
-        if basis.threshold:
-            held = f"above {amount_in_words(basis.threshold)}"
+        held = f"above {amount_in_words(basis.threshold)}" if basis.threshold else basis.claim_part
         finding = (
             f"The triangle has only claims {held}, but the treaty shares every claim. The loss "
             "ratio is too low."

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats, sums_by
-from claimframe._core._basis import meet
+from claimframe._core._basis import Basis, meet
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import amount_in_words, capitalised, listed, words
 from claimframe.losses._claims import Claims
@@ -44,7 +44,7 @@ NET_PROFILE = Code(
     "the exposure rating is too high: by 11% or more for a quota share of 10%.",
     remedy="Give a gross profile net premiums, and a column share for what each risk keeps.",
 )
-_ALL_BUT_NONE = 0.001  # losses expected in the whole experience
+_ALMOST_NONE = 0.001  # losses expected in the whole experience
 _CREDIBLE_COUNT = 10  # losses that the experience should have shown
 _FAR_MORE, _BY_CHANCE = 1.5, 0.005  # of the losses seen; and the chance of seeing so few
 _MISSED_CLAIMS = 5
@@ -72,19 +72,18 @@ WITHOUT_TAIL = Code(
     serious=True,
     remedy="Raise the model's frequency by as much, with fit.for_exposure().",
 )
-MORE_PREMIUM_THAN_NET = Code(
-    "profile_looks_gross",
-    "The claims are net of reinsurance, and the profile has {size:.0%} more premium than their "
-    "book. If the profile is gross, the price is too high.",
+RULED_OUT = Code(
+    "experience_ruled_out",
+    "The layer has cost {size} a year, but the other approaches expect almost no losses in it. So "
+    "credibility gives the burning cost no weight.",
     serious=True,
-    remedy=NET_PROFILE.remedy,
+    remedy="Check that the approaches are in one unit, and of one book. Or type the weights.",
 )
-TOO_MUCH_FOR_NET = Code(
-    "profile_looks_gross",
-    "The claims are net of reinsurance, and cost the layer {size:.0%} of what the profile "
-    "expects. If the profile is gross, the price is too high.",
+ODD_QUOTE = Code(
+    "quote_out_of_scale",
+    "A quote differs from every other approach by a factor of {size:,.0f} or more.",
     serious=True,
-    remedy=NET_PROFILE.remedy,
+    remedy="Give it as an amount of initial premium for your share, and not as a rate.",
 )
 ODD_TYPED_LOSS = Code(
     "typed_loss_out_of_scale",
@@ -112,18 +111,8 @@ def check_selection(selected: Costing, blend: Blend) -> None:
     if blend.expected_in_experience is not None:
         past = blend.each(lambda price: price.costs.mean * (price.method == "burning_cost"))
         burnt = np.nansum(past, axis=0) * shares_of(selected.layers)
-        is_ruled_out = (blend.expected_in_experience < _ALL_BUT_NONE) & (burnt > 0)
-        note_sized(notes, _ruled_out, is_ruled_out, burnt)
-
-
-def _ruled_out(cost: float) -> Code:
-    return Code(
-        "experience_ruled_out",
-        f"The layer has cost {amount_in_words(cost)} a year, but the other approaches expect all "
-        "but no losses in it, so credibility gives that no weight.",
-        serious=True,
-        remedy="Check that the approaches are in one unit, and of one book. Or type the weights.",
-    )
+        is_ruled_out = (blend.expected_in_experience < _ALMOST_NONE) & (burnt > 0)
+        note_sized(notes, RULED_OUT, is_ruled_out, burnt)
 
 
 def _note_profile_of_net_book(
@@ -134,29 +123,42 @@ def _note_profile_of_net_book(
     for name, rating in prices.items():
         if net is None or rating.method != "exposure_rating":
             continue
-        losses, share = prices[net].assumptions.get("losses"), 0.0
+        losses, share = prices[net].assumptions.get("losses"), np.zeros(len(rating.segments))
         if isinstance(rating.approach, ExposureRating) and losses is not None:
-            share = _share_unseen(rating.approach.risks, latest_claims(losses, "A selection"))
-        code = _gross_profile(share) if share > _MUCH_OF_PROFILE else NET_PROFILE
-        notes.add(code, np.arange(len(rating.segments)))
-        past = past_of(prices[net])
-        profile = rating.assumptions["profile"]
-        if past is not None and not (code.serious or "share" in profile.columns):
-            years = past.years_of_experience[rows[net]]
-            cost, rated = (prices[one].costs.mean[rows[one]] for one in (net, name))
-            seen, expected = (prices[one].costs.count[rows[one]] * years for one in (net, name))
-            is_dear = (expected >= _CREDIBLE_COUNT) & (rated > _FAR_APART * cost)
-            is_short = (expected > _FAR_MORE * seen) & (special.pdtr(seen, expected) < _BY_CHANCE)
-            note_sized(notes, TOO_MUCH_FOR_NET, is_dear | is_short, cost / rated.clip(1e-300))
-            segment = rating.segments.find(profile)
-            premium = sums_by(segment, floats(profile["premium"]))[rows[name]]
-            excess = (
-                premium * np.minimum(past.growth[rows[net]], 1) / prices[net].subject[rows[net]] - 1
+            share += _share_on_larger_risks(
+                rating.approach.risks, latest_claims(losses, "A selection")
             )
-            note_sized(notes, MORE_PREMIUM_THAN_NET, excess > _MORE_PREMIUM, excess)
+        if share[0] > _MUCH_OF_PROFILE:
+            sign = "but {size:.0%} of the profile's loss is on risks larger than any of theirs"
+            note_sized(notes, _looks_gross(sign), share > 0, share)
+            continue
+        notes.add(NET_PROFILE, np.arange(len(rating.segments)))
+        past, profile = past_of(prices[net]), rating.assumptions["profile"]
+        if past is None or "share" in profile.columns:
+            continue
+        years = past.years_of_experience[rows[net]]
+        cost, rated = (prices[one].costs.mean[rows[one]] for one in (net, name))
+        seen, expected = (prices[one].costs.count[rows[one]] * years for one in (net, name))
+        is_dear = (expected >= _CREDIBLE_COUNT) & (rated > _FAR_APART * cost)
+        is_short = (expected > _FAR_MORE * seen) & (special.pdtr(seen, expected) < _BY_CHANCE)
+        code = _looks_gross("and cost the layer {size:.0%} of what the profile expects")
+        note_sized(notes, code, is_dear | is_short, cost / rated.clip(1e-300))
+
+        premium = sums_by(rating.segments.find(profile), floats(profile["premium"]))[rows[name]]
+        of_claims = prices[net].subject / np.minimum(past.growth, 1)  # next year's, or the past's
+        excess = premium / of_claims[rows[net]] - 1
+        code = _looks_gross("and the profile has {size:.0%} more premium than their book")
+        note_sized(notes, code, excess > _MORE_PREMIUM, excess)
 
 
-def _share_unseen(risks: Risks, claims: Claims) -> float:
+def _looks_gross(sign: str) -> Code:
+    finding = (
+        f"The claims are net of reinsurance, {sign}. A gross profile makes the price too high."
+    )
+    return Code("profile_looks_gross", finding, serious=True, remedy=NET_PROFILE.remedy)
+
+
+def _share_on_larger_risks(risks: Risks, claims: Claims) -> float:
     """Return the share of the loss on risks above all the claims', if chance cannot explain it."""
     insured = claims.numbers("sum_insured", np.nan)
     if not (known := np.isfinite(insured).sum()):
@@ -169,23 +171,11 @@ def _share_unseen(risks: Risks, claims: Claims) -> float:
     return float(is_missed * risks.expected[is_larger].sum() / risks.expected.sum())
 
 
-def _gross_profile(share: float) -> Code:
-    return Code(
-        "profile_looks_gross",
-        f"The claims are net of reinsurance, but {share:.0%} of the profile's loss is on risks "
-        "larger than any of theirs. If the profile is gross, the price is too high.",
-        serious=True,
-        remedy=NET_PROFILE.remedy,
-    )
-
-
 def adopt_notes(blend: Blend, notes: Notes, *, strict: bool) -> None:
     """Take over the approaches' notes wherever they have weight. They have warned already."""
-    for (name, price), rows, weights in zip(
-        blend.costings.items(), blend.rows, blend.weights, strict=True
-    ):
-        layers = np.arange(len(price.layers))
-        adopt(notes, price, capitalised(words(name)), rows, layers, weights > 0)
+    layers = np.arange(len(blend.first.layers))
+    for at, (name, price) in enumerate(blend.costings.items()):
+        adopt(notes, price, capitalised(words(name)), blend.rows[at], layers, blend.weights[at] > 0)
     if strict:
         notes.report(blend.first.segments, strict=True)
 
@@ -207,16 +197,7 @@ def _note_odd_quotes(notes: Notes, blend: Blend) -> None:
         is_low = _OUT_OF_SCALE * quote < lowest
         is_high = (quote > _OUT_OF_SCALE * highest) & (quote > limits)
         ratio = np.where(is_low, lowest / quote, quote / highest)
-        note_sized(notes, _odd_quote, is_low | is_high, ratio)
-
-
-def _odd_quote(ratio: float) -> Code:
-    return Code(
-        "quote_out_of_scale",
-        f"A quote differs from every other approach by a factor of {min(ratio, 1e9):,.0f} or more.",
-        serious=True,
-        remedy="Give it as an amount of initial premium for your share, and not as a rate.",
-    )
+        note_sized(notes, ODD_QUOTE, is_low | is_high, np.minimum(ratio, 1e9))
 
 
 def _note_typed_losses(selected: Costing, blend: Blend) -> None:
@@ -325,13 +306,10 @@ def _other_discounts(prices: Mapping[str, Costing], rows: Mapping[str, Ints]) ->
     gap = np.ptp(list(factors.values()), axis=0)
     if gap.max() < _SAME_DISCOUNT:
         return []
-    bases = {
-        _in_words(name): replace(
-            price.basis,
-            discount=f"{price.basis.discount} (a factor of {factors[name].flat[gap.argmax()]:.3f})",
-        )
-        for name, price in prices.items()
-    }
+    bases = {}
+    for name, price in prices.items():
+        factor = f"(a factor of {factors[name].flat[gap.argmax()]:.3f})"
+        bases[_in_words(name)] = Basis(discount=f"{price.basis.discount} {factor}")
     return meet(bases, ["discount"])
 
 

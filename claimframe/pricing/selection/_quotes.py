@@ -17,6 +17,7 @@ from claimframe.pricing.base._costing import (
     by_layer,
     rows_like,
     shares_of,
+    swing_premiums,
 )
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._per_layer import per_layer
@@ -54,7 +55,11 @@ def quoted_price(quote: Any, name: str, technical: Costing) -> Price:
 
     So its expected loss is the technical one, in the proportion of the two premiums.
     """
-    premium = _premiums(quote, name, technical)
+    if isinstance(quote, Price):  # of an earlier selection
+        earlier = costing_of(quote)
+        premium = earlier.numbers["initial_premium"][rows_like(technical, earlier, name)]
+    else:
+        premium = per_layer(quote, technical, f"the quote {name!r}")
     numbers = technical.numbers
     with np.errstate(all="ignore"):
         margin = numbers["initial_premium"] / numbers["expected_loss"]
@@ -72,14 +77,6 @@ def quoted_price(quote: Any, name: str, technical: Costing) -> Price:
     )
     approach = Quote(by_layer(technical.segments, technical.layers, {"quote": premium}))
     return Price(replace(technical, approach=approach, costs=costs, notes=price_notes()))
-
-
-def _premiums(quote: Any, name: str, like: Costing) -> Floats:
-    """Return the premiums `(segment, layer)`, with NaN for a layer that has no quote."""
-    if isinstance(quote, Price):  # of an earlier selection
-        earlier = costing_of(quote)
-        return earlier.numbers["initial_premium"][rows_like(like, earlier, name)]
-    return per_layer(quote, like, f"the quote {name!r}")
 
 
 def typed_losses(blend: Costing, expected_loss: Any, loss_cost: Any, reason: str | None) -> Floats:
@@ -121,7 +118,7 @@ def with_typed_loss(blend: Costing, typed: Floats) -> Costing:
                 return np.where(is_typed, after.mean(amounts) / before.mean(amounts), 1.0)
 
             reinstated = reinstated * np.nan_to_num(growth(before.reinstated), nan=1.0)
-            swing = swing * growth(blend.swing_premiums(before.loss))
+            swing = swing * growth(swing_premiums(blend.layers, before.loss, blend.subject))
     costs = replace(
         costs,
         mean=mean,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -148,31 +148,26 @@ class Selection(Approach):
 
     method = "select_price"
 
-    @property
-    def half_credibility(self) -> float | None:
-        """None if all the weights were typed."""
-        return None if self.weights.by_credibility is None else self.weights.half
-
-    @property
+    @cached_property
     def parts(self) -> Mapping[str, Price]:
         return self.blend.prices
 
-    @property
+    @cached_property
     def basis(self) -> Basis:
         return common(costing.basis for costing in self.blend.with_weight().values())
 
-    @property
+    @cached_property
     def has_expenses(self) -> bool | None:
         said = {costing.approach.has_expenses for costing in self.blend.with_weight().values()}
         return any(said) if len(said - {None}) == 1 else None
 
     def assumptions(self) -> dict[str, Any]:
-        stated = {"weights": self.weights.stated(), "half_credibility": self.half_credibility}
-        return stated | {"reason": self.reason}
+        half = None if self.weights.by_credibility is None else self.weights.half
+        return {"weights": self.weights.stated(), "half_credibility": half, "reason": self.reason}
 
     def description(self) -> dict[str, str]:
-        weights, half = "as typed", self.half_credibility
-        if half is not None:
+        weights, half = "as typed", self.weights.half
+        if self.weights.by_credibility is not None:
             weights = (
                 f"by credibility: the burning cost gets n / (n + {half:g}), where the other "
                 "approaches expect n losses in its years, and those share the rest equally"

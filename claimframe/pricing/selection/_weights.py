@@ -88,11 +88,9 @@ class Blend:
         for end in ("lower", "upper"):
             if any(end in price.numbers for price in self.costings.values()):
                 numbers[end] = self.column(end)
-        if self.expected_in_experience is not None:
+        if (expected := self.expected_in_experience) is not None:
             is_experience = self.each(lambda price: past_of(price) is not None)
-            numbers["expected_in_experience"] = np.where(
-                is_experience, self.expected_in_experience, np.nan
-            )
+            numbers["expected_in_experience"] = np.where(is_experience, expected, np.nan)
         numbers["premium_rate"] = self.column("premium_rate")
         columns = [
             layer_names(self.first.layers)[layer],

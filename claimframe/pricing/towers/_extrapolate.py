@@ -32,6 +32,7 @@ from claimframe.pricing.treaties._layers import ExcessOfLoss
 from claimframe.pricing.treaties._programme import Treaties, labels_of, layers_of
 
 _NULL_WITHOUT_A_BASE = ("mean", "variance", "count", "layer_loss")
+_AS_THE_BASE = ("has_expenses", "is_developed", "counts_past")
 
 NO_BASE = Code(
     "nothing_to_extrapolate",
@@ -94,52 +95,36 @@ def extrapolate(
     shapes = per_segment(shape, "shape", segments, is_money=False)
     is_known = np.isfinite(losses)
     sizes = [Pareto(shape=alpha, minimum=least) for alpha in shapes]
-    counts = [
-        claims_implied(start, loss, law, premium)
-        for loss, law, premium in zip(
-            np.where(is_known, losses, 0), sizes, known.subject, strict=True
-        )
-    ]
-    has_premium = known.subject > 0
-    subject = [pl.Series("premium", np.where(has_premium, known.subject, 1.0))]
-    with quietly():
-        modelled = model_price(
-            _Curves(segments, counts, sizes),
-            layer=wanted,
-            loading=known.loading if loading is None else loading,
-            subject_premium=segments.label(np.arange(len(losses)), subject)
-            if has_premium.any()
-            else None,
-        )
-    costing = costing_of(modelled)
-    unknown = np.where(is_known, 0.0, np.nan)[:, None]
-    costs = {name: getattr(costing.costs, name) + unknown for name in _NULL_WITHOUT_A_BASE}
-
-    notes, is_priced = costing.notes, np.ones(costing.costs.mean.shape, dtype=bool)
-    adopt(
-        notes,
-        known,
-        start.label,
-        np.arange(len(losses)),
-        np.full(len(wanted), number),
-        is_priced,
-        only_warnings=True,
+    costs_known = zip(np.where(is_known, losses, 0), sizes, known.subject, strict=True)
+    counts = [claims_implied(start, *segment) for segment in costs_known]
+    everywhere, has_premium = np.arange(len(segments)), known.subject > 0
+    subject = segments.label(
+        everywhere, [pl.Series("premium", np.where(has_premium, known.subject, 1))]
     )
+    curves, loading = (
+        _Curves(segments, counts, sizes),
+        known.loading if loading is None else loading,
+    )
+    with quietly():
+        premiums = subject if has_premium.any() else None
+        costing = costing_of(
+            model_price(curves, None, wanted, loading=loading, subject_premium=premiums)
+        )
+    unknown = np.where(is_known, 0.0, np.nan)[:, None]
+    nulled = {name: getattr(costing.costs, name) + unknown for name in _NULL_WITHOUT_A_BASE}
+
+    notes = costing.notes
+    adopt(notes, known, start.label, everywhere, np.full(len(wanted), number))
     notes.add(NO_BASE, np.flatnonzero(~(losses > 0)))
-    note_layers(notes, DOWNWARDS, is_priced & [one.retention < start.retention for one in targets])
+    is_lower = [layer.retention < start.retention for layer in targets]
+    note_layers(notes, DOWNWARDS, np.tile(is_lower, (len(segments), 1)))
     notes.report(segments, strict=strict)
     parts: dict[str, Any] = {f.name: getattr(costing.approach, f.name) for f in fields(ModelPrice)}
     parts |= {"method": "pareto_extrapolation", "stated": known.basis}
+    parts |= {name: getattr(known.approach, name) for name in _AS_THE_BASE}
     approach = Extrapolation(**parts, source=known, base=start, shape=shape)
-    return Price(
-        replace(
-            costing,
-            approach=approach,
-            costs=replace(costing.costs, **costs),
-            subject=known.subject,
-            volume=known.volume,
-        )
-    )
+    costing = replace(costing, approach=approach, costs=replace(costing.costs, **nulled))
+    return Price(replace(costing, subject=known.subject, volume=known.volume))
 
 
 def _base_of(known: Costing, base: str | ExcessOfLoss | None) -> int:
@@ -160,13 +145,11 @@ class _Curves(HasOwnLaws):
     counts: list[float]
     sizes: list[Pareto]
 
+    basis = Basis()
+
     @property
     def _segments(self) -> Segments:
         return self.segments
-
-    @property
-    def basis(self) -> Basis:
-        return Basis()
 
     def _pair(self, number: int) -> tuple[CountLaw, Law]:
         return Poisson(mean=self.counts[number]), self.sizes[number]
@@ -179,23 +162,14 @@ class Extrapolation(ModelPrice):
     source: Costing
     base: ExcessOfLoss
     shape: Data | float
+    has_expenses: Any
+    is_developed: Any
+    counts_past: Any
 
     steps = (
         "The claims are Poisson in number and Pareto in size, and as many as give the base layer "
         f"its expected loss. {ModelPrice.steps}"
     )
-
-    @property
-    def has_expenses(self) -> Any:
-        return self.source.approach.has_expenses
-
-    @property
-    def is_developed(self) -> bool | None:
-        return self.source.approach.is_developed
-
-    @property
-    def counts_past(self) -> bool:
-        return self.source.approach.counts_past
 
     def assumptions(self) -> dict[str, Any]:
         base = f"{self.base.label}, priced by {words(self.source.method)}"
@@ -204,11 +178,9 @@ class Extrapolation(ModelPrice):
     def what_ifs(self) -> dict[str, Floats]:
         """A change of shape keeps the base layer's price, and so changes the number of claims."""
         shapes = per_segment(self.shape, "shape", self.segments, is_money=False)
-        changed = {}
+        changed, everywhere = {}, np.arange(len(shapes))
         for name, factor in (("shape 10% higher", 1.1), ("shape 10% lower", 0.9)):
-            table = self.segments.label(
-                np.arange(len(shapes)), [pl.Series("shape", shapes * factor)]
-            )
+            table = self.segments.label(everywhere, [pl.Series("shape", shapes * factor)])
             with suppress(ClaimframeError):  # an unlimited base layer needs a shape above 1
                 again = extrapolate(Price(self.source), list(self.layers), table, base=self.base)
                 changed[name] = costing_of(again).costs.mean

@@ -6,6 +6,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from claimframe._core._basis import Basis, only
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, warn
@@ -80,20 +82,18 @@ def match_tower(
     # before those terms and the curve through them are found in turn.
     bands = [_band(one.layer, _first_guess(one, premium)) for one in tower]
     for _ in range(_MOST_ROUNDS):
-        count, sizes, doubt = _matched(bands, shape, tower[0].number)
-        before = bands
+        count, sizes, assumed = _matched(bands, shape, tower[0].number)
+        before = [band.loss for band in bands]
         bands = [
             _before_terms(one, sizes, premium) if one.layer._has_yearly_terms else band
             for one, band in zip(tower, bands, strict=True)
         ]
-        if all(
-            math.isclose(a.loss, b.loss, rel_tol=_SETTLED)
-            for a, b in zip(bands, before, strict=True)
-        ):
-            if doubt is not None:
-                warn(doubt)
+        if np.allclose([band.loss for band in bands], before, rtol=_SETTLED, atol=0):
+            warn(*assumed)
             return Poisson(mean=count), on_basis(sizes, replace(basis, threshold=bands[0].low))
-    raise ClaimframeError("The yearly terms leave the sizes open. Price the tower without them.")
+    raise ClaimframeError(
+        "No sizes were found that fit the yearly terms. Price the tower without them."
+    )
 
 
 def _band(layer: ExcessOfLoss, loss: float) -> Band:
@@ -114,13 +114,11 @@ def _first_guess(one: Priced, premium: float) -> float:
     return _before_terms(one, sizes, premium).loss
 
 
-def _matched(
-    bands: list[Band], shape: float | None, count: float
-) -> tuple[float, Law, Code | None]:
+def _matched(bands: list[Band], shape: float | None, count: float) -> tuple[float, Law, list[Code]]:
     """Return the number of claims, their sizes, and any warning of what had to be assumed."""
     check_bands(bands)
     costly = [band for band in bands if band.loss > 0]
-    top, doubt = costly[-1], None
+    top, assumed = costly[-1], []
     end = bands[len(costly)].low if len(costly) < len(bands) else math.inf
     if shape is None and len(costly) > 1:
         shape = shape_between(*costly[-2:])
@@ -129,7 +127,7 @@ def _matched(
     elif shape is None:
         shape = _USUAL_SHAPE
         finding = f"One layer does not show the shape of the sizes, so it is taken to be {shape:g}."
-        doubt = Code("shape_assumed", finding, serious=True, remedy="Give shape=.")
+        assumed = [Code("shape_assumed", finding, serious=True, remedy="Give shape=.")]
     if top.high == math.inf and shape <= 1:
         raise ClaimframeError(f"{top.label!r} has no limit, so the shape must be above 1.")
     if shape < 1e-9:  # every loss is total, so nothing says how far the claims go on
@@ -137,10 +135,11 @@ def _matched(
         costly = costly if len(costly) > 1 else _halves(top)
     count, sizes = curve_through(costly, shape)
     if end == math.inf:
-        return count, sizes, doubt
+        return count, sizes, assumed
     finding = f"The prices show no claim above {amount_in_words(end)}, so the sizes end there."
     remedy = "Before pricing anything higher, leave out any layers without losses, and give shape=."
-    return count, sizes.covered(limit=end), Code("tower_ends", finding, serious=True, remedy=remedy)
+    ends = Code("tower_ends", finding, serious=True, remedy=remedy)
+    return count, sizes.covered(limit=end), [ends]
 
 
 def _halves(band: Band) -> list[Band]:
@@ -151,12 +150,8 @@ def _halves(band: Band) -> list[Band]:
 def _of_price(price: Price, segment: object) -> tuple[list[Priced], float]:
     """Return one segment's layers, and its subject premium."""
     costing = costing_of(price)
-    layers, segments, costs = (
-        excess_layers(price.layers, "match_tower"),
-        costing.segments,
-        costing.costs,
-    )
-    number = 0
+    layers, segments = excess_layers(price.layers, "match_tower"), costing.segments
+    costs, number = costing.costs, 0
     if segment is not None or len(segments) > 1:
         number = segments.find_key(segment if isinstance(segment, tuple) else (segment,))
     if number < 0:

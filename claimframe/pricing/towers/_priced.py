@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._words import amount_in_words
 from claimframe.distributions import Law, Poisson
+from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._modelled_terms import yearly_costs
+from claimframe.pricing.base._outcomes import LayerYear
 from claimframe.pricing.treaties._layers import ExcessOfLoss
 from claimframe.pricing.treaties._treaty import Treaty
 
@@ -41,7 +43,7 @@ def claims_implied(layer: ExcessOfLoss, loss: float, sizes: Law, premium: float)
 
     def excess(growth: float) -> float:
         counts = Poisson(mean=plain * math.exp(growth))
-        return yearly_costs(counts, inside, layer, premium, with_variance=False).mean / loss - 1
+        return yearly_costs(LayerYear(counts, inside, layer, premium), Loading()).mean / loss - 1
 
     return plain * math.exp(rising_root(excess, 0.25, 1e-9))
 

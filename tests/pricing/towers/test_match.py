@@ -173,3 +173,17 @@ def test_terms_that_sizes_do_not_settle_are_refused():
         cf.match_tower(RIEGEL, shape=2)
     with pytest.raises(cf.ClaimframeError, match="above 1"):
         cf.match_tower(RIEGEL.tail(1), shape=1)
+
+
+@pytest.mark.parametrize("suffix", ["json", "toml"])
+def test_saved_sizes_keep_their_basis(suffix, tmp_path):
+    rows = {"x": [150, 180, 260, 700], "year": [2020, 2021, 2022, 2023]}
+    losses = cf.LossTable.from_frame(rows, amount="x", date="year", unit="EUR thousands")
+    tower = [cf.ExcessOfLoss(limit=100, retention=100), cf.ExcessOfLoss(limit=300, retention=200)]
+    counts, sizes = cf.match_tower(cf.burning_cost(losses, tower, trend=0.03))
+    cf.save(sizes, tmp_path / f"sizes.{suffix}")
+    loaded = cf.load(tmp_path / f"sizes.{suffix}")
+    assert loaded.basis == sizes.basis
+    assert (loaded.basis.unit, loaded.basis.price_level.rate) == ("EUR thousands", 0.03)
+    with pytest.warns(cf.ClaimframeWarning, match="only known from 100 up"):
+        cf.model_price(counts, loaded, cf.ExcessOfLoss(limit=50, retention=50))
