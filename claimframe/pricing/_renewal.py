@@ -189,7 +189,7 @@ def renewal(
     shared["strict"] = strict
     modelled: dict[str, Any] = shared | {"payments": paid if has_index else None}
     expenses = 0.0 if claims_expenses is None else claims_expenses
-    if claims_expenses is None and past is not None and past.has_expenses:
+    if claims_expenses is None and past is not None and past.facts.has_expenses:
         expenses = expenses_by_layer(_losses(past)._claims, layers)
 
     prices: dict[str, Price] = {}

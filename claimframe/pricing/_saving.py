@@ -33,7 +33,15 @@ from claimframe.io.saving._stored import FilePath, loading, save_table
 from claimframe.io.saving._types import type_named
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.pricing._workings import BurningWorkings, ListedLosses, burning_workings
-from claimframe.pricing.base._costing import Approach, Costing, Costs, Discount, Product, Renewed
+from claimframe.pricing.base._costing import (
+    Approach,
+    Costing,
+    Costs,
+    Discount,
+    Facts,
+    Product,
+    Renewed,
+)
 from claimframe.pricing.base._outcomes import Outcomes
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.movement._inputs import NotKept
@@ -119,11 +127,12 @@ class Kept(Approach):
     def of(cls, price: Price) -> Kept:
         costing = costing_of(price)
         approach = costing.approach
-        said = ("method", "steps", "sizes", "product", "basis", "counts_past", "has_expenses")
         tables = {"detail": approach.detail, **approach.other_tables()}
         with np.errstate(all="ignore"):
             return cls(
-                **{name: getattr(approach, name) for name in (*said, "is_developed")},
+                **approach.facts._asdict(),
+                method=approach.method,
+                steps=approach.steps,
                 given=approach.assumptions(),
                 stated=approach.description(),
                 tables={kind: make() for kind, make in tables.items()},
@@ -132,6 +141,10 @@ class Kept(Approach):
                 workings=burning_workings(price),
                 years=past_of(costing),
             )
+
+    @property
+    def facts(self) -> Facts:
+        return Facts(*(getattr(self, name) for name in Facts._fields))
 
     def assumptions(self) -> dict[str, Any]:
         return dict(self.given)

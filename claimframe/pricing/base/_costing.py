@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -55,30 +54,45 @@ class Product(NamedTuple):
     takes_share: bool
 
 
+class Facts(NamedTuple):
+    """What selections and reports need to know of an approach. None is not known.
+
+    Attributes:
+        basis: That of the claims behind it.
+        sizes: The fit or the curve that a report draws beside the workings.
+        product: How a workbook works `detail` out, if it is that simple.
+        counts_past: Whether it counts the claims of an average past year, whatever its volume was.
+        has_expenses: Whether it covers the claims' own expenses.
+        is_developed: Whether its claims were developed to ultimate, if that is material.
+    """
+
+    basis: Basis
+    sizes: Any = None
+    product: Product | None = None
+    counts_past: bool = False
+    has_expenses: bool | None = None
+    is_developed: bool | None = None
+
+
 class Approach(ABC):
     """How a price was made. Each approach is a frozen record of its inputs and its workings.
 
     Attributes:
         method: Its name, as `Price.method` gives it.
         steps: How it works, in a paragraph.
-        basis: That of the claims behind it.
-        sizes: The fit or the curve that a report draws beside the workings, if any.
-        product: How a workbook works `detail` out, if it is that simple.
-        counts_past: Whether it counts the claims of an average past year, whatever its volume was.
-        has_expenses: Whether it covers the claims' own expenses. None is not known.
-        is_developed: Whether its claims were developed. None is not known, or immaterial.
-        parts: The prices that it blends, by name.
     """
 
     method: str
     steps = ""
-    basis = Basis()
-    sizes: Any = None
-    product: Product | None = None
-    counts_past = False
-    has_expenses: bool | None = None
-    is_developed: bool | None = None
-    parts: Mapping[str, Any] = MappingProxyType({})
+
+    @property
+    def facts(self) -> Facts:
+        return Facts(Basis())
+
+    @property
+    def parts(self) -> Mapping[str, Any]:
+        """The prices that it blends, by name."""
+        return {}
 
     @abstractmethod
     def assumptions(self) -> dict[str, Any]:
@@ -232,7 +246,7 @@ class Costing:
     @cached_property
     def basis(self) -> Basis:
         """A quote's loading is not known, and a selection has the one that its parts share."""
-        volume, inputs = float(self.volume_priced.sum()), self.approach.basis
+        volume, inputs = float(self.volume_priced.sum()), self.approach.facts.basis
         is_loaded_here = self.costs.initial_premium is None
         return replace(
             only(inputs, _PARTS_OF_THE_CLAIMS),
@@ -406,15 +420,18 @@ def shares_of(layers: Sequence[Treaty]) -> Floats:
 
 
 def by_layer(
-    segments: Segments, layers: Sequence[Treaty], numbers: Mapping[str, Floats]
+    segments: Segments, layers: Sequence[Treaty], numbers: Mapping[str, Floats], *inner: pl.Series
 ) -> pl.DataFrame:
-    """Return keys, `layer` and these columns, each of which broadcasts to `(segment, layer)`."""
-    shape = len(segments), len(layers)
-    segment, layer = np.indices(shape).reshape(2, -1)
-    columns = [
-        nullable(name, np.broadcast_to(values, shape).ravel()) for name, values in numbers.items()
-    ]
-    return segments.label(segment, [layer_names(layers)[layer], *columns])
+    """Return keys, `layer`, any `inner` labels such as the years, and then the numbers.
+
+    Each of the numbers broadcasts to `(segment, layer, *inner)`.
+    """
+    labels = [layer_names(layers), *inner]
+    shape = len(segments), *map(len, labels)
+    segment, *places = np.indices(shape).reshape(len(shape), -1)
+    columns = [label[place] for label, place in zip(labels, places, strict=True)]
+    columns += [nullable(name, np.broadcast_to(numbers[name], shape).ravel()) for name in numbers]
+    return segments.label(segment, columns)
 
 
 def stacked(results: Iterable[tuple[str, Any]], table: str, column: str = "method") -> pl.DataFrame:

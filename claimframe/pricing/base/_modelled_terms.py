@@ -54,12 +54,9 @@ def on_bare_losses(
         if payments is None:
             layer._refuse(["index"], purpose, "Say when the losses are paid, with payments=.")
     paid = index_timings(payments, layers, Segments(pl.DataFrame()))
-    return [
-        with_terms_scaled(
-            layer, _growth(layer, paid) / (1 + ratio * (layer.expenses == "included"))
-        )
-        for layer, ratio in zip(layers, expenses, strict=True)
-    ]
+    counted = 1 + np.multiply(expenses, [layer.expenses == "included" for layer in layers])
+    factors = [_growth(layer, paid) for layer in layers] / counted
+    return list(map(with_terms_scaled, layers, factors.tolist()))
 
 
 def with_terms_scaled(layer: Layer, factor: float) -> Layer:

@@ -80,9 +80,7 @@ class Outcomes(NamedTuple):
     def mixed(cls, parts: list[Outcomes], weights: Floats) -> Outcomes:
         """Return the outcomes if each part is right with its weight, `(part, segment, layer)`."""
         shares = weights / weights.sum(axis=0)
-        chance, loss, reinstated = (
-            np.concatenate(arrays, 2) for arrays in zip(*parts, strict=True)
-        )
+        chance, loss, reinstated = np.concatenate(parts, axis=3)
         sizes = [part.loss.shape[2] for part in parts]
         chance = np.nan_to_num(chance) * np.repeat(np.moveaxis(shares, 0, 2), sizes, axis=2)
         loss, reinstated = np.nan_to_num(loss), np.nan_to_num(reinstated)
@@ -154,9 +152,8 @@ def _reinstated(totals: Floats, inside: Law, layer: Layer, premium: Any) -> Floa
     so_far = np.nan_to_num(by_amount(totals * parts / count) / whole) * (parts <= count)
     mean, square = ((so_far**k).sum(axis=1, keepdims=True) / (count + 1) for k in (1, 2))
     size = mean * (1 - mean) * (count + 2) / (square - mean**2) - 1
-    return np.asarray(
-        whole * np.nan_to_num(special.betaincinv(mean * size, (1 - mean) * size, _TIMES))
-    )
+    share = special.betaincinv(mean * size, (1 - mean) * size, _TIMES)
+    return np.asarray(whole * np.nan_to_num(share))
 
 
 def _yearly_totals(counts: CountLaw, inside: Law) -> Floats:

@@ -151,7 +151,7 @@ class Price:
             layer_names(self.layers)[layer[order]],
             pl.Series("change", list(costing.what_ifs), pl.String)[change[order]],
             nullable("expected_loss", (changed * share).ravel()[order]),
-            nullable("effect", np.where(np.isinf(effect), np.nan, effect).ravel()[order]),
+            nullable("effect", effect.ravel()[order]),
         ]
         return costing.segments.label(segment[order], columns)
 
@@ -193,8 +193,8 @@ class Price:
             adequacy, commission = 1 / figures["loss_ratio"], figures.pop("commission", 0.0)
             if before.commission is not None:
                 adequacy *= (1 - commission) / (1 - before.commission)
-            change = adequacy / (np.nan if before.adequacy is None else before.adequacy) - 1
-        figures["rate_change"] = np.where(np.isinf(change), np.nan, change)
+            last_year = np.nan if before.adequacy is None else before.adequacy
+            figures["rate_change"] = adequacy / last_year - 1
         return by_layer(costing.segments, self.layers, figures)
 
     @property
@@ -265,10 +265,8 @@ class Price:
     def _summary(self) -> pl.DataFrame:
         total = self.total
         if "swing_premium" in total.columns:  # which is then the layer's only premium
-            is_fixed = pl.col("swing_premium").is_null()
-            total = total.with_columns(
-                pl.when(is_fixed).then(pl.col("initial_premium", "rate_on_line"))
-            )
+            fixed = pl.when(pl.col("swing_premium").is_null())
+            total = total.with_columns(fixed.then(pl.col("initial_premium", "rate_on_line")))
         kind = table_of(total.columns, "")
         printed = [name for name in self._costing.printed if name in total.columns]
         columns = []

@@ -11,7 +11,6 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats
-from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Notes
 from claimframe._core._value import WithTables, described, percent
@@ -23,6 +22,7 @@ from claimframe.pricing.base._costing import (
     MORE_CLAIMS,
     MORE_TREND,
     Approach,
+    Facts,
     in_words,
 )
 from claimframe.pricing.base._layer_notes import price_notes
@@ -74,21 +74,16 @@ class BurningCost(Approach):
     )
 
     @cached_property
-    def basis(self) -> Basis:
-        return self.record.experience.claims.basis
-
-    @cached_property
-    def has_expenses(self) -> bool:
-        return "expenses" in self.record.given.claims.columns
-
-    @cached_property
-    def is_developed(self) -> bool | None:
-        """A loss table that does not come from a history may be at ultimate already."""
-        claims = self.record.given.claims
+    def facts(self) -> Facts:
+        claims, is_developed = self.record.given.claims, None  # a loss table may be at ultimate
+        if self.development is None and claims.valued is not None:
+            is_developed = False
         has_more = self.development is not None and (self.years.to_come > _MUCH_TO_COME).any()
-        if claims.diagonals is not None or has_more:
-            return True
-        return False if self.development is None and claims.valued is not None else None
+        return Facts(
+            self.record.experience.claims.basis,
+            has_expenses="expenses" in claims.columns,
+            is_developed=True if claims.diagonals is not None or has_more else is_developed,
+        )
 
     @cached_property
     def triangles(self) -> LayerTriangles:
@@ -119,7 +114,7 @@ class BurningCost(Approach):
             has_comparison = np.isfinite(experience._against_whole_year)
             exposure = self.premium.whole_years * np.where(has_comparison, covered, 1.0)
         exposure = np.where(experience.in_use, exposure, 0.0)
-        losses = record.cutter.sums(record.latest, record.layers)
+        losses = record.sums(record.latest, record.layers)
         prior = self.prior_rates
         if self.development_method == "cape_cod":
             prior = cape_cod_rates(losses.total, shares, exposure)
@@ -158,7 +153,7 @@ class BurningCost(Approach):
             years.variance(totals, years.exposure > 0),
         )
         before_terms = years.mean(years.before_terms, self.average)
-        for number, inside in record.cutter.each_layer(record.latest, record.layers):
+        for number, inside in record.each_layer(record.latest, record.layers):
             owner = record.experience.claims.segment[inside.rows]
             weight = np.ones(len(owner)) if inside.weight is None else inside.weight
             for segment in np.unique(owner[inside.counted > 0]).tolist():
@@ -221,12 +216,13 @@ class BurningCost(Approach):
         return claims | {"premium": premiums, "changes": premium.rate_changes} | self._choices()
 
     def description(self) -> dict[str, str]:
+        claims = self.record.given.claims
         stated = {
-            "losses": described(self.losses) + ", with their expenses" * self.has_expenses,
+            "losses": described(self.losses)
+            + ", with their expenses" * ("expenses" in claims.columns),
             "trend": self._trend_in_words(),
             **self.premium.description(self.record.experience),
         }
-        claims = self.record.given.claims
         if claims.policy_limit is not None:
             stated["policy limits"] = "they stay as they were, and no loss is trended past its own"
         if claims.policy_term is not None:

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, nullable
+from claimframe._core._arrays import Flags, Floats
 from claimframe.losses._experience import Experience
-from claimframe.pricing.base._costing import Costs, layer_names, shares_of, swing_premiums
+from claimframe.pricing.base._costing import Costs, by_layer, shares_of, swing_premiums
 from claimframe.pricing.experience._loss_record import LayerLosses, LossRecord
 from claimframe.pricing.treaties._reinstatements import reinstated_in_time
 from claimframe.pricing.treaties._treaty import Layer
@@ -129,7 +129,7 @@ class AsIfYears:
         if not layer.pro_rata_time:
             return reinstated(total)
         # A year's losses grow to their as-if total on their own dates, or evenly if it has none.
-        [(_, inside)] = self.record.cutter.each_layer(self.record.latest, [layer])
+        [(_, inside)] = self.record.each_layer(self.record.latest, [layer])
         growth = np.divide(total, counted, out=np.zeros(total.shape), where=counted > 0)
         amounts = inside.counted * growth.ravel()[self.experience.cell[inside.rows]]
         on_dates = reinstated_in_time(self.experience, inside.rows, amounts, reinstated)
@@ -243,13 +243,7 @@ class AsIfYears:
         if self.prior_loss is not None:
             numbers["share_developed"] = self.share_developed
             numbers["prior_loss"] = self.prior_loss * share
-        shown = np.repeat(record.in_use[:, None], len(self.layers), axis=1)
-        segment, layer, year = np.nonzero(shown)
-        columns = [
-            layer_names(self.layers)[layer],
-            pl.Series("year", record.years.labels[year], pl.Int32),
-        ]
-        for name, values in numbers.items():
-            whole = np.broadcast_to(values, self.developed.shape)
-            columns.append(nullable(name, whole[layer, segment, year]))
-        return record.claims.segments.label(segment, columns)
+        shape, years = self.developed.shape, pl.Series("year", record.years.labels, pl.Int32)
+        numbers = {name: np.broadcast_to(numbers[name], shape).swapaxes(0, 1) for name in numbers}
+        table = by_layer(record.claims.segments, self.layers, numbers, years)
+        return table.filter(np.repeat(record.in_use, len(self.layers), axis=0).ravel())

@@ -144,7 +144,7 @@ def burning_cost(
     segments, costs = experience.claims.segments, approach.years.costs(average)
     costing = Costing(approach, layers, check_loading(loading), segments, costs, subject, notes)
     check_burning_cost(costing, approach)
-    if isinstance(prior, Price) and costing_of(prior).approach.counts_past:
+    if isinstance(prior, Price) and costing_of(prior).approach.facts.counts_past:
         note_past_volume(notes, approach.years.growth)
     return reported(costing, strict=strict)
 

@@ -180,7 +180,7 @@ def _of_price(
     segments.require(np.isfinite(loss).all(axis=0), "A finite expected loss of the prior")
     bases = {"the prior": prior.basis, "the burning cost": record.claims.basis}
     codes = meet(bases, PARTS_OF_A_LOSS)
-    if prior.approach.has_expenses not in (None, "expenses" in record.claims.columns):
+    if prior.approach.facts.has_expenses not in (None, "expenses" in record.claims.columns):
         codes.append(SOME_EXPENSES)
     for code in codes:
         notes.add(code, np.arange(len(segments)))

@@ -71,7 +71,7 @@ class LayerTriangles:
     def _cells(self) -> tuple[Floats, Floats]:
         """The amounts and the counts, `(layer, segment, year, valuation)`."""
         record = self.record
-        found = [record.cutter.sums(record.at(day), self.layers) for day in self._days.tolist()]
+        found = [record.sums(record.at(day), self.layers) for day in self._days.tolist()]
         amounts = np.stack([losses.total for losses in found], -1)
         return amounts, np.stack([losses.count for losses in found], -1)
 
@@ -169,9 +169,8 @@ class LayerTriangles:
         """Note a last year that is cut short, and diagonals that lie between uneven loss runs."""
         assert self.record.history is not None
         segments = self.record.experience.claims.segments
-        days = np.full(
-            len(segments), self._days[-1] - self.record.history.outline.valuations.last_day
-        )
+        missing = self._days[-1] - self.record.history.outline.valuations.last_day
+        days = np.full(len(segments), missing)
         note_sized(notes, SHORT_YEAR, days > _NEARLY_WHOLE, days)
         notes.carry(self._triangle.notes.filter(code="valuations_interpolated"), segments)
 

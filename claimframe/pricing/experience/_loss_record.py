@@ -29,6 +29,26 @@ from claimframe.triangles.periods._periods import When
 
 
 @dataclass(frozen=True, eq=False)
+class LayerLosses:
+    """Each is `(layer, segment, year)`, at a share of 100%."""
+
+    total: Floats
+    counted: Floats  # toward the yearly terms: without indexation, and expenses shared pro rata
+    count: Floats  # of the losses that pass the retention
+    reach_top: Flags  # whether any loss uses the whole limit
+
+
+class InLayer(NamedTuple):
+    """The claims that pass a layer's retention. An event stands on its first claim."""
+
+    rows: Ints
+    amount: Floats
+    counted: Floats
+    weight: Floats | None
+    reach_top: Flags
+
+
+@dataclass(frozen=True, eq=False)
 class LossRecord:
     """`given` has the claims as they came, and `experience` has them trended by `factors`."""
 
@@ -57,10 +77,6 @@ class LossRecord:
             experience = replace(given, claims=with_trend(given.claims, factors, level))
         history = losses._record.local() if isinstance(losses, ClaimHistory) else None
         return cls(given, experience, layers, factors, to, history, payments)
-
-    @cached_property
-    def cutter(self) -> Cutter:
-        return Cutter(self.experience)
 
     @cached_property
     def _subjects(self) -> HistorySubjects:
@@ -133,7 +149,7 @@ class LossRecord:
     @cached_property
     def _inside(self) -> Floats:
         inside = np.zeros((len(self.layers), len(self.latest.amount)))
-        for number, losses in self.cutter.each_layer(self.latest, self.layers):
+        for number, losses in self.each_layer(self.latest, self.layers):
             inside[number, losses.rows] = losses.amount * self.layers[number].share
         return inside
 
@@ -143,60 +159,30 @@ class LossRecord:
         rows = np.flatnonzero(self._inside.any(axis=0) | also)
         return rows[np.lexsort([claims.days("A list")[rows], claims.segment[rows]])]
 
-
-def _middle_of_next_year(record: Experience) -> date:
-    next_year = record.years.start[-1] + 12
-    return day_of(first_days([next_year + 6])[0] + days_in_half(record.claims.policy_term))
-
-
-@dataclass(frozen=True, eq=False)
-class LayerLosses:
-    """Each is `(layer, segment, year)`, at a share of 100%."""
-
-    total: Floats
-    counted: Floats  # toward the yearly terms: without indexation, and expenses shared pro rata
-    count: Floats  # of the losses that pass the retention
-    reach_top: Flags  # whether any loss uses the whole limit
-
-
-class InLayer(NamedTuple):
-    """The claims that pass a layer's retention. An event stands on its first claim."""
-
-    rows: Ints
-    amount: Floats
-    counted: Floats
-    weight: Floats | None
-    reach_top: Flags
-
-
-@dataclass(frozen=True, eq=False)
-class Cutter:
-    """Cuts a record's claims to layers. Their amounts may be those of any valuation."""
-
-    record: Experience
-
     @cached_property
     def _event(self) -> Ints:
-        return event_numbers(self.record.claims)
+        return event_numbers(self.experience.claims)
 
     @cached_property
     def _first_of_event(self) -> Ints:
-        by_date = np.argsort(self.record.claims.days("An event"), kind="stable")
+        by_date = np.argsort(self.experience.claims.days("An event"), kind="stable")
         return by_date[np.unique(self._event[by_date], return_index=True)[1]]
 
     def sums(self, subject: Subject, layers: Sequence[Layer]) -> LayerLosses:
-        cells = self.record.in_use.size
-        total, counted, count = np.zeros((3, len(layers), cells))
+        """Cut the claims to layers. `subject` has their amounts at some valuation."""
+        cells = self.experience.in_use.size
+        total, counted, count = sums = np.zeros((3, len(layers), cells))
         reach_top = np.zeros((len(layers), cells), dtype=bool)
         for number, inside in self.each_layer(subject, layers):
-            cell = self.record.cell[inside.rows]
+            cell = self.experience.cell[inside.rows]
             total[number] = sums_by(cell, inside.amount, cells)
             is_plain = inside.counted is inside.amount
             counted[number] = total[number] if is_plain else sums_by(cell, inside.counted, cells)
             count[number] = np.bincount(cell, inside.weight, cells)
             reach_top[number, cell[inside.reach_top]] = True
-        shape = (len(layers), *self.record.in_use.shape)
-        return LayerLosses(*(sums.reshape(shape) for sums in (total, counted, count, reach_top)))
+        shape = (len(layers), *self.experience.in_use.shape)
+        total, counted, count = sums.reshape(3, *shape)
+        return LayerLosses(total, counted, count, reach_top.reshape(shape))
 
     def each_layer(
         self, subject: Subject, layers: Sequence[Layer]
@@ -222,7 +208,7 @@ class Cutter:
             rows, amount, share = rows[passes], (amount * share)[passes], share[passes]
         inside = layer_of(amount, *terms)
         reach_top = inside == terms.limit
-        claims = self.record.claims
+        claims = self.experience.claims
         weight = claims.weight[rows] if "weight" in claims.columns else None
         if weight is not None:
             inside = inside * weight
@@ -234,7 +220,7 @@ class Cutter:
 
     def _per_event(self, subject: Subject, layer: Layer) -> InLayer:
         terms, share = layer._loss_terms, subject.counted(layer)
-        amount = subject.amount * self.record.claims.weight
+        amount = subject.amount * self.experience.claims.weight
         counted = money = sums_by(self._event, amount)
         if share is not None:
             counted = sums_by(self._event, amount * share)
@@ -243,3 +229,8 @@ class Cutter:
         inside = layer_of(counted[events], *terms)
         paid = inside if share is None else inside * money[events] / counted[events]
         return InLayer(self._first_of_event[events], paid, inside, None, inside == terms.limit)
+
+
+def _middle_of_next_year(record: Experience) -> date:
+    next_year = record.years.start[-1] + 12
+    return day_of(first_days([next_year + 6])[0] + days_in_half(record.claims.policy_term))

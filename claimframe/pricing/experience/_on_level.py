@@ -85,13 +85,11 @@ def on_level_factors(
     table = open_table(_as_table(rate_changes), "rate_changes=")
     table, rows = table.select({"by": by, "date": "date"}).loaded()
     segments, _ = Segments.of(table.keys(rows, names_of(by)), names_of(by))
-    factors, _ = rate_levels(
-        rate_changes, segments, (labels - 1) * 12 + year_end, policy_term, year_end
-    )
+    start = (labels - 1) * 12 + year_end
+    factors, _ = rate_levels(rate_changes, segments, start, policy_term, year_end)
     segment, year = np.indices(factors.shape).reshape(2, -1)
-    return segments.label(
-        segment, [pl.Series("year", labels[year], pl.Int32), pl.Series("on_level", factors.ravel())]
-    )
+    columns = [pl.Series("year", labels[year], pl.Int32), pl.Series("on_level", factors.ravel())]
+    return segments.label(segment, columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,10 +176,8 @@ def _on_level_premium(
         if (by_year[record.in_use] > _LIKE_AN_INDEX).all():
             default_log().add(INDEX_AS_FACTORS)
         return record.premium * by_year, None
-    claims = record.claims
-    levels, listed = rate_levels(
-        rate_changes, claims.segments, record.years.start, policy_term, claims.year_end
-    )
+    claims, start = record.claims, record.years.start
+    levels, listed = rate_levels(rate_changes, claims.segments, start, policy_term, claims.year_end)
     return record.premium * levels, listed
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, sums_by
-from claimframe._core._basis import Basis, common
+from claimframe._core._basis import common
 from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.aggregate.events._curves import rows_by_segment
@@ -22,6 +22,7 @@ from claimframe.pricing.base._costing import (
     MORE_CLAIMS,
     Approach,
     Costs,
+    Facts,
     Product,
     expense_ratios_stated,
     layer_names,
@@ -67,22 +68,18 @@ class ExposureRating(Approach):
     )
 
     @cached_property
-    def sizes(self) -> ExposureCurve | None:
-        return self.curve if isinstance(self.curve, ExposureCurve) else None
+    def facts(self) -> Facts:
+        """A profile states no basis, but a curve in money has that of its claims."""
+        return Facts(
+            common(curve._basis for curve in self.risks.curves if curve._is_in_money),
+            sizes=self.curve if isinstance(self.curve, ExposureCurve) else None,
+            product=Product("expected_loss", (self._whole_loss, "in_layer"), takes_share=True),
+            has_expenses=bool((self.uplift > 1).any()),
+        )
 
-    @cached_property
-    def product(self) -> Product:
-        whole = free_name("whole_loss", self.profile.columns)
-        return Product("expected_loss", (whole, "in_layer"), takes_share=True)
-
-    @cached_property
-    def basis(self) -> Basis:
-        """A profile does not state one, but a curve in money has that of its claims."""
-        return common(curve._basis for curve in self.risks.curves if curve._is_in_money)
-
-    @cached_property
-    def has_expenses(self) -> bool:
-        return bool((self.uplift > 1).any())
+    @property
+    def _whole_loss(self) -> str:
+        return free_name("whole_loss", self.profile.columns)
 
     def assumptions(self) -> dict[str, Any]:
         expenses = expense_ratios_stated(self.uplift)
@@ -145,7 +142,7 @@ class ExposureRating(Approach):
             pl.Series("in_layer", in_layer),
             pl.Series("expected_loss", loss * uplift * shares_of(self.layers)[layer]),
             pl.Series("expected_count", split.number[layer, row]),
-            pl.Series(self.product.factors[0], risks.expected[row] * uplift),
+            pl.Series(self._whole_loss, risks.expected[row] * uplift),
         ]
         names = ["layer", *(column.name for column in added)]
         check_not_reserved(self.profile.columns, names, "input")

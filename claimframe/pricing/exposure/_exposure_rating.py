@@ -113,9 +113,8 @@ def exposure_rating(
     read = read_profile(profile, by)
     segments, segment = Segments.of(read.rows, read.by)
     expected = read.premium * _loss_ratios(read, loss_ratio, segments, segment)
-    risks = Risks(
-        read.insured, expected, read.deductible, read.limit, read.share, *_curves(read, curve)
-    )
+    curves = _curves(read, curve)
+    risks = Risks(read.insured, expected, read.deductible, read.limit, read.share, *curves)
 
     premium = segment_sums(read.premium, segment, len(segments))
     subject = premium

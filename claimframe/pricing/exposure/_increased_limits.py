@@ -84,9 +84,8 @@ def stop_loss_factors(
         [1.0, 0.25]
     """
     points = np.append(as_floats("retentions", retentions), check_number("base", base))
-    mean, second = (
-        as_law(total).layer_moment(limit=limit, retention=points, order=k) for k in (1, 2)
-    )
+    law = as_law(total)
+    mean, second = (law.layer_moment(limit=limit, retention=points, order=k) for k in (1, 2))
     if threshold := basis_of(total).threshold:
         code = Code(
             "small_losses_missing",
@@ -120,6 +119,5 @@ def _factors(
         raise ClaimframeError(
             f"The base's loaded cost is {cost[-1]:g}, so nothing can be set against it."
         )
-    return pl.DataFrame(
-        {name: points, "expected_loss": mean, "variance": variance, "factor": cost / cost[-1]}
-    ).head(-1)
+    columns = {name: points, "expected_loss": mean, "variance": variance, "factor": cost / cost[-1]}
+    return pl.DataFrame(columns).head(-1)

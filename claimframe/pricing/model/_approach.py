@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,13 +11,14 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats
-from claimframe._core._basis import Basis, common
+from claimframe._core._basis import common
 from claimframe._core._segments import Segments
 from claimframe.distributions import Fit
 from claimframe.losses import LossTable
 from claimframe.pricing.base._costing import (
     Approach,
     Costs,
+    Facts,
     Product,
     by_layer,
     expense_ratios_stated,
@@ -32,7 +33,7 @@ from claimframe.pricing.treaties._treaty import Layer
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelPrice(Approach):
-    """`models` are by segment. `stated` is the basis, where their distributions have lost it."""
+    """`models` are by segment. `stated` has the `Facts` that their distributions have lost."""
 
     frequency: Any
     severity: Any
@@ -44,7 +45,7 @@ class ModelPrice(Approach):
     models: Mapping[int, LayerModel]
     costs: Costs
     method: str = "model_price"
-    stated: Basis | None = None
+    stated: Mapping[str, Any] = field(default_factory=dict)
 
     steps = (
         "The expected number of losses in the layer, times their mean size in it, is the loss "
@@ -52,35 +53,18 @@ class ModelPrice(Approach):
     )
 
     @cached_property
-    def sizes(self) -> Any:
-        return self.severity if isinstance(self.severity, Fit) else None
-
-    @cached_property
-    def product(self) -> Product:
-        return Product("layer_loss", ("expected_count", "mean_loss"), takes_share=False)
-
-    @cached_property
-    def basis(self) -> Basis:
-        return self.stated or common(model.laws.basis for model in self.models.values())
-
-    @cached_property
-    def has_expenses(self) -> bool:
-        return any(max(model.uplift) > 1 for model in self.models.values())
-
-    @property
-    def _counted(self) -> LossTable | None:
-        """The claims that the frequency was fitted to."""
-        losses = self.frequency._losses if isinstance(self.frequency, Fit) else self.frequency
-        return losses if isinstance(losses, LossTable) else None
-
-    @cached_property
-    def is_developed(self) -> bool | None:
-        return None if self._counted is None else self._counted._claims.diagonals is not None
-
-    @cached_property
-    def counts_past(self) -> bool:
-        is_scaled = isinstance(self.frequency, Fit) and self.frequency._exposure is not None
-        return self._counted is not None and not is_scaled
+    def facts(self) -> Facts:
+        fit = self.frequency if isinstance(self.frequency, Fit) else None
+        counted: Any = self.frequency if fit is None else fit._losses
+        has_claims, models = isinstance(counted, LossTable), self.models.values()
+        return Facts(
+            common(model.laws.basis for model in models),
+            sizes=self.severity if isinstance(self.severity, Fit) else None,
+            product=Product("layer_loss", ("expected_count", "mean_loss"), takes_share=False),
+            counts_past=has_claims and (fit is None or fit._exposure is None),
+            has_expenses=any(max(model.uplift) > 1 for model in models),
+            is_developed=counted._claims.diagonals is not None if has_claims else None,
+        )._replace(**self.stated)
 
     def assumptions(self) -> dict[str, Any]:
         uplifts = (uplift for model in self.models.values() for uplift in model.uplift)

@@ -74,10 +74,9 @@ class LayerModel:
             return 0.0
         if not len(claims.amount) or self.caps.cap.max() < smallest_loss(self.laws):
             return 0.0
-        largest = claims.amount.max()
-        return float(
-            1 - self.sizes.limited_moment(largest) / self.laws.severity.limited_moment(largest)
-        )
+        laws = self.sizes, self.laws.severity
+        capped, fitted = (law.limited_moment(claims.amount.max()) for law in laws)
+        return float(1 - capped / fitted)
 
     def _mean(self, number: int, laws: Reconciled) -> float:
         layer = self.layers[number]
@@ -102,9 +101,8 @@ class LayerModel:
         if not isinstance(severity, Fit):
             return laws
         sizes = severity.distribution
-        return laws._replace(
-            severity=sizes.truncated(lower=laws.threshold) if laws.threshold else sizes
-        )
+        sizes = sizes.truncated(lower=laws.threshold) if laws.threshold else sizes
+        return laws._replace(severity=sizes)
 
     def _with_fits(self, number: int, frequency: Any, severity: Any) -> float:
         try:
@@ -117,12 +115,10 @@ class LayerModel:
         estimates = Estimates(self.frequency, self.severity)
         if not estimates.are_known or self.laws.frequency.mean() == 0:
             return np.full((2, len(self.layers)), np.nan)
-        claims, numbers = claims_behind(self.severity), range(len(self.layers))
+        prices = [partial(self._with_fits, number) for number in range(len(self.layers))]
+        claims = claims_behind(self.severity)
         with quietly(), np.errstate(all="ignore"):
-            ends = [
-                estimates.extremes(partial(self._with_fits, n), radius, claims) for n in numbers
-            ]
-        return np.array(ends).T
+            return np.array([estimates.extremes(price, radius, claims) for price in prices]).T
 
     def what_ifs(self) -> dict[str, list[float]]:
         """Return each layer's expected loss at 100% under each of some changes."""

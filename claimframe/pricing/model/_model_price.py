@@ -174,10 +174,8 @@ def model_price(
     models = {}
     for segment, (laws, counts, sizes) in _inputs(segments, frequency, severity, notes).items():
         expenses = given_expenses or expenses_by_layer(_with_expenses(sizes), layers)
-        bare, uplift = bare_layers(tuple(expenses)), [1 + ratio for ratio in expenses]
-        models[segment] = LayerModel(
-            counts, sizes, laws, bare, uplift, subject[segment], caps[segment]
-        )
+        terms = bare_layers(tuple(expenses)), [1 + ratio for ratio in expenses]
+        models[segment] = LayerModel(counts, sizes, laws, *terms, subject[segment], caps[segment])
     figures = _figures(models, segments, len(layers), loading, rtol, notes)
     mean, variance, reinstated, swing_premium, capital, count, layer_loss = figures
 
@@ -307,9 +305,8 @@ def _note_findings(
             if known_from > layer._loss_terms.retention and not np.isnan(mean[segment, number]):
                 code = threshold_above_retention(layer._loss_terms, known_from)
                 notes.add(code, segment, layer=number)
-    note_sized(
-        notes, PAST_LIMITS, (lowest_limit[:, None] < tops) & ~np.isnan(mean), lowest_limit[:, None]
-    )
+    runs_past = (lowest_limit[:, None] < tops) & ~np.isnan(mean)
+    note_sized(notes, PAST_LIMITS, runs_past, lowest_limit[:, None])
     note_sized(notes, CAPPED_TWICE, cut_off > 0.1, cut_off)
     note_layers(notes, NO_MEAN, np.isinf(mean))
 
@@ -390,5 +387,5 @@ def ler_rating(
     for code in small_claims_missing(sizes, basis, math.inf) + already_ceded(basis, price.layers):
         costing.notes.add(code, 0)
     costing.notes.report(costing.segments, strict=strict)
-    approach = replace(costing.approach, method="ler_rating", stated=basis)
+    approach = replace(costing.approach, method="ler_rating", stated={"basis": basis})
     return Price(replace(costing, approach=approach))

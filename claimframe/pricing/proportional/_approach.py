@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, nullable
+from claimframe._core._arrays import Floats
 from claimframe._core._basis import Basis
 from claimframe._core._segments import Segments
-from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer, shares_of
+from claimframe.pricing.base._costing import Approach, Costing, Costs, Facts, by_layer, shares_of
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.proportional._cover import Cover
 from claimframe.pricing.proportional._loss_ratio import LossRatio
@@ -45,7 +45,6 @@ class ProportionalPrice(Approach):
     changed: Mapping[str, LossRatio]
 
     method = "proportional_price"
-    is_developed = True
     steps = (
         "Each origin's ultimate is trended, and its premium is brought to today's rates. The ratio "
         "of their sums is the attritional loss ratio, to which the large and catastrophe loads are "
@@ -54,8 +53,8 @@ class ProportionalPrice(Approach):
     )
 
     @cached_property
-    def basis(self) -> Basis:
-        return self.stated
+    def facts(self) -> Facts:
+        return Facts(self.stated, is_developed=True)
 
     def assumptions(self) -> dict[str, Any]:
         return {"history": self.history, **self.given}
@@ -87,8 +86,8 @@ class ProportionalPrice(Approach):
         return self.covers_at(np.tile(self.premium[:, None], len(self.treaties)))
 
     def each(self, figure: Callable[[Cover], Floats]) -> Floats:
-        """Return a figure of each treaty, `(segment, layer)`."""
-        return np.column_stack([figure(cover) for cover in self.covers])
+        """Return a figure of each treaty, `(segment, layer, ...)`."""
+        return np.stack([figure(cover) for cover in self.covers], axis=1)
 
     @cached_property
     def shares(self) -> dict[str, Floats]:
@@ -141,15 +140,12 @@ class ProportionalPrice(Approach):
     def _by_percentile(self) -> pl.DataFrame:
         gross = self.gross.quantile(np.array(_CHANCES))
         figures = {
-            "p": lambda one: np.broadcast_to(_CHANCES, gross.shape),
-            "gross_loss_ratio": lambda one: gross,
-            "loss_ratio": lambda one: one.ceded(gross),
-            "commission": lambda one: one.commission(gross),
-            "margin": lambda one: 1 - one.combined(gross),
+            "gross_loss_ratio": gross[:, None],
+            "loss_ratio": self.each(lambda one: one.ceded(gross)),
+            "commission": self.each(lambda one: one.commission(gross)),
+            "margin": self.each(lambda one: 1 - one.combined(gross)),
         }
-        rows = by_layer(self.segments, self.treaties, {})
-        rows = rows[np.repeat(np.arange(rows.height), len(_CHANCES))]
-        return rows.hstack([nullable(name, self.each(f).ravel()) for name, f in figures.items()])
+        return by_layer(self.segments, self.treaties, figures, pl.Series("p", _CHANCES))
 
     def what_ifs(self) -> dict[str, Floats]:
         return {

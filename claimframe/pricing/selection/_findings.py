@@ -125,9 +125,8 @@ def _note_profile_of_net_book(
             continue
         losses, share = prices[net].assumptions.get("losses"), np.zeros(len(rating.segments))
         if isinstance(rating.approach, ExposureRating) and losses is not None:
-            share += _share_on_larger_risks(
-                rating.approach.risks, latest_claims(losses, "A selection")
-            )
+            claims = latest_claims(losses, "A selection")
+            share += _share_on_larger_risks(rating.approach.risks, claims)
         if share[0] > _MUCH_OF_PROFILE:
             sign = "but {size:.0%} of the profile's loss is on risks larger than any of theirs"
             note_sized(notes, _looks_gross(sign), share > 0, share)
@@ -152,9 +151,7 @@ def _note_profile_of_net_book(
 
 
 def _looks_gross(sign: str) -> Code:
-    finding = (
-        f"The claims are net of reinsurance, {sign}. A gross profile makes the price too high."
-    )
+    finding = f"The claims are net of reinsurance, {sign}. A gross profile overstates the price."
     return Code("profile_looks_gross", finding, serious=True, remedy=NET_PROFILE.remedy)
 
 
@@ -218,7 +215,7 @@ def _typed_loss(blended: float) -> Code:
 
 def differ_in_expenses(blend: Blend) -> Flags:
     """Compare the approaches that have weight. A quote covers whatever the treaty does."""
-    said = [price.approach.has_expenses for price in blend.costings.values()]
+    said = [price.approach.facts.has_expenses for price in blend.costings.values()]
     covers, omits = (blend.weights[[one is kind for one in said]] for kind in (True, False))
     return np.asarray(covers.any(axis=0) & omits.any(axis=0))
 
@@ -314,10 +311,9 @@ def _other_discounts(prices: Mapping[str, Costing], rows: Mapping[str, Ints]) ->
 
 
 def _only_some_developed(prices: Mapping[str, Costing]) -> list[Code]:
-    developed, as_reported = (
-        listed([_in_words(name) for name in prices if prices[name].approach.is_developed is kind])
-        for kind in (True, False)
-    )
+    said = {_in_words(name): price.approach.facts.is_developed for name, price in prices.items()}
+    developed = listed([name for name in said if said[name] is True])
+    as_reported = listed([name for name in said if said[name] is False])
     if not (developed and as_reported):
         return []
     code = Code(
@@ -335,7 +331,7 @@ def _note_what_models_lack(
     notes: Notes, prices: Mapping[str, Costing], rows: Mapping[str, Ints]
 ) -> None:
     """A model of past claims has neither a burning cost's new volume nor its tail, unless told."""
-    models = [one.approach for one in prices.values() if one.method == "model_price"]
+    models = [one.approach.facts for one in prices.values() if one.method == "model_price"]
     for name, price in prices.items():
         if (years := past_of(price)) is None:
             continue

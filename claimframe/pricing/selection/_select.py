@@ -12,14 +12,14 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, nullable
-from claimframe._core._basis import Basis, common
+from claimframe._core._basis import common
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Notes
 from claimframe._core._segments import check_not_reserved
 from claimframe._core._value import WithTables
 from claimframe._core._words import words
 from claimframe.pricing.base._checks import SOME_EXPENSES
-from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer, shares_of
+from claimframe.pricing.base._costing import Approach, Costing, Costs, Facts, by_layer, shares_of
 from claimframe.pricing.base._layer_notes import note_layers, price_notes
 from claimframe.pricing.base._outcomes import Outcomes
 from claimframe.pricing.base._payments import Payments
@@ -148,18 +148,16 @@ class Selection(Approach):
 
     method = "select_price"
 
-    @cached_property
+    @property
     def parts(self) -> Mapping[str, Price]:
         return self.blend.prices
 
     @cached_property
-    def basis(self) -> Basis:
-        return common(costing.basis for costing in self.blend.with_weight().values())
-
-    @cached_property
-    def has_expenses(self) -> bool | None:
-        said = {costing.approach.has_expenses for costing in self.blend.with_weight().values()}
-        return any(said) if len(said - {None}) == 1 else None
+    def facts(self) -> Facts:
+        weighted = self.blend.with_weight().values()
+        said = {price.approach.facts.has_expenses for price in weighted} - {None}
+        has_expenses = said.pop() if len(said) == 1 else None
+        return Facts(common(price.basis for price in weighted), has_expenses=has_expenses)
 
     def assumptions(self) -> dict[str, Any]:
         half = None if self.weights.by_credibility is None else self.weights.half

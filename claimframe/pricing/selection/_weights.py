@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Flags, Floats, Ints, nullable
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.distributions.numerics._vectorise import as_floats
-from claimframe.pricing.base._costing import Costing, layer_names, rows_like
+from claimframe.pricing.base._costing import Costing, by_layer, rows_like
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.selection._quotes import is_quote
 from claimframe.pricing.treaties._treaty import Layer
@@ -81,7 +81,6 @@ class Blend:
 
     def to_frame(self) -> pl.DataFrame:
         """Return keys, `layer, approach, weight` and each approach's main figures."""
-        segment, layer, approach = np.indices(np.moveaxis(self.weights, 0, 2).shape).reshape(3, -1)
         numbers = {"weight": self.weights}
         for name in ("expected_loss", "rate", "initial_premium", "rate_on_line", "expected_count"):
             numbers[name] = self.column(name)
@@ -92,12 +91,9 @@ class Blend:
             is_experience = self.each(lambda price: past_of(price) is not None)
             numbers["expected_in_experience"] = np.where(is_experience, expected, np.nan)
         numbers["premium_rate"] = self.column("premium_rate")
-        columns = [
-            layer_names(self.first.layers)[layer],
-            pl.Series("approach", list(self.prices))[approach],
-            *(nullable(name, values[approach, segment, layer]) for name, values in numbers.items()),
-        ]
-        return self.first.segments.label(segment, columns)
+        numbers = {name: np.moveaxis(figures, 0, 2) for name, figures in numbers.items()}
+        approaches = pl.Series("approach", list(self.prices))
+        return by_layer(self.first.segments, self.first.layers, numbers, approaches)
 
 
 def named_prices(prices: object) -> dict[str, Any]:

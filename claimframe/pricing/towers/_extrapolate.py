@@ -98,18 +98,12 @@ def extrapolate(
     costs_known = zip(np.where(is_known, losses, 0), sizes, known.subject, strict=True)
     counts = [claims_implied(start, *segment) for segment in costs_known]
     everywhere, has_premium = np.arange(len(segments)), known.subject > 0
-    subject = segments.label(
-        everywhere, [pl.Series("premium", np.where(has_premium, known.subject, 1))]
-    )
-    curves, loading = (
-        _Curves(segments, counts, sizes),
-        known.loading if loading is None else loading,
-    )
+    terms: dict[str, Any] = {"loading": known.loading if loading is None else loading}
+    if has_premium.any():
+        premiums = pl.Series("premium", np.where(has_premium, known.subject, 1.0))
+        terms["subject_premium"] = segments.label(everywhere, [premiums])
     with quietly():
-        premiums = subject if has_premium.any() else None
-        costing = costing_of(
-            model_price(curves, None, wanted, loading=loading, subject_premium=premiums)
-        )
+        costing = costing_of(model_price(_Curves(segments, counts, sizes), layer=wanted, **terms))
     unknown = np.where(is_known, 0.0, np.nan)[:, None]
     nulled = {name: getattr(costing.costs, name) + unknown for name in _NULL_WITHOUT_A_BASE}
 
@@ -120,8 +114,8 @@ def extrapolate(
     note_layers(notes, DOWNWARDS, np.tile(is_lower, (len(segments), 1)))
     notes.report(segments, strict=strict)
     parts: dict[str, Any] = {f.name: getattr(costing.approach, f.name) for f in fields(ModelPrice)}
-    parts |= {"method": "pareto_extrapolation", "stated": known.basis}
-    parts |= {name: getattr(known.approach, name) for name in _AS_THE_BASE}
+    stated = {name: getattr(known.approach.facts, name) for name in _AS_THE_BASE}
+    parts |= {"method": "pareto_extrapolation", "stated": stated | {"basis": known.basis}}
     approach = Extrapolation(**parts, source=known, base=start, shape=shape)
     costing = replace(costing, approach=approach, costs=replace(costing.costs, **nulled))
     return Price(replace(costing, subject=known.subject, volume=known.volume))
@@ -162,9 +156,6 @@ class Extrapolation(ModelPrice):
     source: Costing
     base: ExcessOfLoss
     shape: Data | float
-    has_expenses: Any
-    is_developed: Any
-    counts_past: Any
 
     steps = (
         "The claims are Poisson in number and Pareto in size, and as many as give the base layer "

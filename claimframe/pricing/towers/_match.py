@@ -173,9 +173,8 @@ def _of_table(data: Data) -> list[Priced]:
     if not rows.height:
         table.refuse_empty()
     for name in names[1:]:
-        table.refuse(
-            (table.number(name) < 0).fill_null(True), f"{name!r} is null or negative", "Correct it."
-        )
+        is_faulty = (table.number(name) < 0).fill_null(True)
+        table.refuse(is_faulty, f"{name!r} is null or negative", "Correct it.")
     terms = rows.select(table.number(name).alias(name) for name in names).iter_rows(named=True)
     tower = []
     for row in terms:
