@@ -10,12 +10,11 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import nullable
 from claimframe._core._basis import Basis
 from claimframe._core._columns import column_of, table_of
 from claimframe._core._errors import ClaimframeError, MissingTableError
-from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
+from claimframe._core._exhibit import Exhibit, Result
 from claimframe._core._words import words
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data, FilePath
@@ -31,7 +30,7 @@ from claimframe.pricing.treaties._treaty import Layer
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Price:
+class Price(Result):
     """The price of each layer in each segment, by one approach. Amounts are after `share`."""
 
     _costing: Costing
@@ -259,9 +258,6 @@ class Price:
     def _stored(self) -> NoReturn:
         raise ClaimframeError("A price is no assumption. Save it whole, as a .price file.")
 
-    def _heading(self) -> str:
-        return with_basis(self._costing.heading, self.basis)
-
     def _summary(self) -> pl.DataFrame:
         total = self.total
         if "swing_premium" in total.columns:  # which is then the layer's only premium
@@ -286,19 +282,11 @@ class Price:
     def _in_words(self) -> str:
         return f"the expected loss by the {words(self.method)}"
 
-    def _repr_html_(self) -> str:
-        return _html_tables.card(
-            self._heading(),
-            _html_tables.frame_table(self._summary(), len(self.by) + 1),
-            _html_tables.paragraph(f"Reason: {self.reason}") if self.reason else "",
-            _html_tables.notes_table(with_layers_named(self.notes, self.layers)),
-        )
-
-    def __repr__(self) -> str:
-        table = aligned(rows_of(self._summary(), 20), left=len(self.by) + 1)
-        reason = self.reason and f"Reason: {self.reason}"
-        notes = notes_line(with_layers_named(self.notes, self.layers))
-        return "\n".join(filter(None, [self._heading(), table, reason, notes]))
+    def __exhibit__(self) -> Exhibit:
+        """What is printed. `cf.report` lays a price out itself, with its workings."""
+        reason = {"Reason": self.reason} if self.reason else {}
+        notes = with_layers_named(self.notes, self.layers)
+        return Exhibit(self._costing.heading, {"total": self._summary()}, reason, notes=notes)
 
 
 register_types(Price)
