@@ -1,8 +1,7 @@
 """A triangle from sheets that have an origin in each row and an age in each column.
 
 The steps: list each sheet's readings (`_readings`), choose by the labels (`_choice`), account for
-every other cell (`_account`), read the amounts (`_cells`), date them (`_columns`), and tell the
-past from the future (`_future`).
+every other cell (`_account`), read the amounts (`_cells`), and date them (`_columns`).
 """
 
 from __future__ import annotations
@@ -41,8 +40,7 @@ from claimframe.triangles.wide._cells import (
     with_prior_rows,
 )
 from claimframe.triangles.wide._choice import check_reading, find_layout, without_total_row
-from claimframe.triangles.wide._columns import check_not_factors, placed
-from claimframe.triangles.wide._future import past_cells
+from claimframe.triangles.wide._columns import check_not_factors, past_cells, placed
 from claimframe.triangles.wide._labels import (
     drop_shared_words,
     join_currencies,
