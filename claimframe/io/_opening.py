@@ -119,7 +119,7 @@ def _array_sheet(rows: Any, what: str, source: Source) -> Sheet:
 
 
 def _cell_text(cell: object) -> str:
-    """A fourth decimal keeps a true 1.234 from passing for thousands."""
+    """Write the number 1.234 as 1.2340, so that its point is not taken for a thousands mark."""
     if cell is None or cell is np.ma.masked:
         return ""
     is_doubtful = not isinstance(cell, str) and str(cell)[-4:-3] == "." and "e" not in str(cell)
@@ -168,13 +168,13 @@ def _scan_files(paths: Sequence[str], source: Source, plan: Plan | None, log: Re
     if source.sheet is not None and kind != "workbook":
         raise ClaimframeError(f"{files[0].name!r} is no workbook, so sheet= does not apply.")
     _note_copies(found, log)
-    wrapped = (file for file in files if len(files) == 1 or file.name.endswith(PACKED_SUFFIXES))
-    if kind in ("parquet", "ipc") and not any(map(is_packed, wrapped)):
+    may_be_packed = (one for one in files if len(files) == 1 or one.name.endswith(PACKED_SUFFIXES))
+    if kind in ("parquet", "ipc") and not any(map(is_packed, may_be_packed)):
         return scan_typed(found, kind, source)
     keys = key_table([entry.folders for entry in found])
     scans = {}
     for at, file in enumerate(files):
-        scan = _scan(file, kind, source, plan if len(files) == 1 else None, log)
+        scan = _scan_file(file, kind, source, plan if len(files) == 1 else None, log)
         scans[str(file)] = with_keys(scan, keys, at)
     return stack(scans, mixes_text=kind not in ("parquet", "ipc", "stream"))
 
@@ -231,7 +231,7 @@ def _has_rows(file: Place, ends: bytes) -> bool:
     return len(read_bytes(file, _COMPARED_BYTES).strip().splitlines()) > 1
 
 
-def _scan(file: Place, kind: Kind, source: Source, plan: Plan | None, log: ReadLog) -> Scan:
+def _scan_file(file: Place, kind: Kind, source: Source, plan: Plan | None, log: ReadLog) -> Scan:
     if kind == "text":
         fast = scan_fast(file, source, plan, log) if plan and isinstance(file, Path) else None
         return fast or scan_text(file, source, log)

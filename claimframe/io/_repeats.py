@@ -57,17 +57,14 @@ def check_repeats(
         hashes = fetched(_hashed_in_spark(table, plain.values())).to_series()
     else:  # too many to fetch, and so only the numbers of their copies come
         groups = _hashed_in_spark(table, plain.values()).groupBy("hash").count()
-        copies = int(np.gcd.reduce(fetched(groups.select("count").distinct())["count"].to_numpy()))
-        _warn_of_copies(table, copies)
+        _warn_of_copies(table, fetched(groups.select("count").distinct())["count"].to_numpy())
         return
     if hashes.n_unique() == len(hashes):
         return
     _, first, kind, times = np.unique(
         hashes.to_numpy(), return_index=True, return_inverse=True, return_counts=True
     )
-    copies = int(np.gcd.reduce(times))
-    if copies > 1:
-        _warn_of_copies(table, copies)
+    if _warn_of_copies(table, times):
         return
     start, length = _longest_copy(first[kind])
     if length >= _LEAST_RUN:
@@ -97,12 +94,14 @@ def _numbers_rows(frame: pl.LazyFrame, name: str) -> bool:
     return first.to_list() in (["0", "1", "2"], ["1", "2", "3"])
 
 
-def _warn_of_copies(table: Table, copies: int) -> None:
-    if copies > 1:
+def _warn_of_copies(table: Table, counts: Ints) -> bool:
+    """Warn, and return True, if the counts of the distinct rows have a common factor."""
+    if (copies := int(np.gcd.reduce(counts))) > 1:
         times = "twice" if copies == 2 else f"{copies:,} times"
-        finding = f"Every row of {table.what} comes {times}, and is counted so."
+        finding = f"Every row of {table.what} comes {times}, and is counted {times}."
         remedy = f"If the data was loaded {times}, remove the duplicates."
         table.log.warn("rows_repeated", finding, remedy)
+    return copies > 1
 
 
 def _longest_copy(first_seen: Ints) -> tuple[int, int]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from numbers import Number, Real
 
 import numpy as np
@@ -88,13 +89,15 @@ def read_index(
     table = open_table(data, what)
     keys = [key for key in segments.by if table.find(key)]
     others = [name for name in table.schema if name not in map(table.find, keys)]
+    if len(others) > 2:  # a column of remarks has no digits
+        has_digits = [pl.col(name).cast(pl.String).str.contains(r"\d").any() for name in others]
+        others = list(compress(others, table.collect(table.frame.select(has_digits)).row(0)))
     if len(others) != 2:
         raise ClaimframeError(
             f"An index needs a column of periods and a column 'index' beside any keys, but {what} "
-            f"has {others}."
+            f"has {table.schema.names()}."
         )
-    value = table.find("index") or others[1]
-    when = next(name for name in others if name != value)
+    when, value = others[::-1] if others[0] == table.find("index") else others
     table, rows = table.select({"by": keys, "period": when, "index": value}).loaded()
     table.refuse((table.number(value) <= 0).fill_null(True), "The index is not above 0", _AS_LEVELS)
     table.refuse(pl.struct(*keys, when).is_duplicated(), "A period is repeated", "Keep one row.")

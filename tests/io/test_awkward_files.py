@@ -3,9 +3,11 @@
 from functools import partial
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe.io._table import open_table
 from tests.building import close, codes, quiet
 
 FILES = Path(__file__).parent / "misread"
@@ -112,3 +114,35 @@ def test_right_after_a_warning():
 def test_a_refusal_names_the_cause(name, read, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         read(FILES / name)
+
+
+def test_a_row_of_signs_under_the_names_is_not_the_header(tmp_path):
+    (path := tmp_path / "bands.csv").write_text(
+        "from,to,claims\n€,€,-\n0,10,70\n10,50,30\n", "utf-8"
+    )
+    bands = cf.GroupedLosses.from_frame(path, lower="from", upper="to", count="claims")
+    assert bands.to_frame().rows() == [(0, 10, 70), (10, 50, 30)]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_several_files_count_their_rows(tmp_path, suffix):
+    paths = {str(tmp_path / f"{name}.{suffix}"): rows for name, rows in (("a", 3), ("b", 2))}
+    for path, rows in paths.items():
+        getattr(pl.DataFrame({"loss": [7, 50, 11][:rows], "line": "x"}), f"write_{suffix}")(path)
+    assert open_table(tmp_path).scan.rows_by_file() == paths
+    assert open_table(path).scan.rows_by_file is None
+
+
+def test_what_is_left_out_of_a_sheet_is_given_its_size(tmp_path):
+    rows = [
+        "year,12,24,36,Later",
+        "Prior,900,950,1200,",
+        "2021,1,2,3,400",
+        "2022,1,2,,350",
+        "2023,1",
+    ]
+    (path := tmp_path / "paid.csv").write_text("\n".join(rows))
+    with pytest.warns(cf.ClaimframeWarning):
+        messages = dict(cf.read_triangle(path, cumulative=True).notes["code", "message"].rows())
+    assert "The largest is 1,200." in messages["row_not_an_origin"]
+    assert "They add up to 750." in messages["column_not_an_age"]

@@ -94,3 +94,11 @@ def test_each_segments_index_is_judged_alone():
     assert not codes(trended)
     with pytest.warns(cf.ClaimframeWarning, match="numbers 2, 6, 3, 4"):
         losses.trend(index.with_columns(index=pl.Series([100, 110, 120, 130, 2, 6, 3, 4])), to=2023)
+
+
+def test_an_index_may_have_remarks_but_no_second_column_of_numbers():
+    losses = cf.LossTable.from_frame({"x": [80], "on": [2020]}, amount="x", date="on")
+    index = {"remark": ["final", None], "index": [100, 125], "year": [2020, 2025]}
+    assert losses.trend(index, to=2025).to_frame()["x"].item() == pytest.approx(100)
+    with pytest.raises(cf.ClaimframeError, match="needs a column of periods"):
+        losses.trend(index | {"wages": [100, 140]}, to=2025)

@@ -97,6 +97,5 @@ def _column(name: str, values: list[Any]) -> pl.Series:
     if are_numbers and all(abs(v) < 1e300 for v in values if isinstance(v, int)):
         return pl.Series(name, [None if v is None else float(v) for v in values], pl.Float64)
     texts = (v if v is None or isinstance(v, str) else json.dumps(v) for v in values)
-    return pl.Series(
-        name, [text and text.encode(errors="replace").decode() for text in texts], pl.String
-    )
+    valid = [text and text.encode(errors="replace").decode() for text in texts]
+    return pl.Series(name, valid, pl.String)

@@ -23,7 +23,14 @@ from claimframe._core._segments import column_named
 from claimframe.io.formats._faults import failure, is_storage_fault
 from claimframe.io.formats._packing import read_bytes
 from claimframe.io.formats._store_options import as_text
-from claimframe.io.formats._stores import Place, StorePath, address_of, for_libraries, place_of
+from claimframe.io.formats._stores import (
+    Place,
+    StorePath,
+    address_of,
+    for_libraries,
+    place_of,
+    scan_places,
+)
 
 # A partition, Iceberg's folder, or the random prefix that Delta may put its files under.
 _INNER_FOLDER = re.compile(r".*=.*|data|[A-Za-z0-9]{2}|[0-9a-f]{32}")
@@ -109,11 +116,8 @@ def committed_to(log: Place) -> set[str]:
         try:
             version, *lines = read_bytes(batches[number]).splitlines()
             for record in map(json.loads, filter(bytes.strip, lines)):
-                name = {unquote(record["path"].rpartition("/")[2])}
-                if record.get("action") == "delete":
-                    names -= name
-                else:
-                    names |= name
+                apply = names.discard if record.get("action") == "delete" else names.add
+                apply(unquote(record["path"].rpartition("/")[2]))
         except (KeyError, ValueError, TypeError):
             version = b""
         if version.strip() != b"v1":
@@ -125,7 +129,7 @@ def committed_to(log: Place) -> set[str]:
 
 
 def uncommitted(entries: Sequence[Place]) -> set[str]:
-    """Return the names among a folder's entries that its commit markers disown.
+    """Return the names among a folder's entries that its commit markers rule out.
 
     Databricks leaves the files of a failed or overwritten job in place. `_started_N` opens a job,
     and `_committed_N` lists the files that it added and those that it removed.
@@ -134,12 +138,10 @@ def uncommitted(entries: Sequence[Place]) -> set[str]:
     commits = {file.name[11:]: file for file in entries if file.name.startswith("_committed_")}
     added, removed = dict[str, set[str]](), set[str]()
     for job, marker in commits.items():
-        try:
+        with suppress(ValueError, KeyError, TypeError):  # only a marker, with no lists
             record = json.loads(read_bytes(marker))
             added[job] = set(record["added"])
             removed |= set(record["removed"])
-        except (ValueError, KeyError, TypeError):  # only a marker, with no lists
-            continue
     for entry in entries if started or commits else ():
         job_of = re.search(r"-tid-(\d+)-", entry.name)
         job = job_of[1] if job_of else ""
@@ -211,9 +213,7 @@ def _stored_names(table: Any, folder: Place) -> dict[str, str]:
         return {field["name"]: field["name"] for field in fields}
     if mode != "name" or not hasattr(table, "deletion_vectors"):  # which came in version 1.4.2
         _refuse(folder, f"it maps its columns by {mode}")
-    return {
-        field["name"]: field["metadata"]["delta.columnMapping.physicalName"] for field in fields
-    }
+    return {one["name"]: one["metadata"]["delta.columnMapping.physicalName"] for one in fields}
 
 
 def _deleted_rows(table: Any, folder: Place) -> dict[str, pl.Series]:
@@ -231,9 +231,8 @@ def _file_of(folder: Place, path: str) -> Place:
     """The log percent-encodes a path, and only some versions of deltalake decode it."""
     if address_of(path):  # a shallow clone's file, which lies in another table
         options = folder.store.given if isinstance(folder, StorePath) else None
-        return (
-            place_of(path if path.startswith("file:") else unquote(path), options) or folder / path
-        )
+        address = path if path.startswith("file:") else unquote(path)
+        return place_of(address, options) or folder / path
     if "%" not in path:
         return folder / path
     folder.iterdir()  # a store then knows all its files, from one listing
@@ -251,13 +250,5 @@ def _scan_files(files: list[Place], schema: dict[str, pl.DataType]) -> pl.LazyFr
         extra_struct_fields="ignore",
         categorical_to_string="allow",
     )
-    return pl.scan_parquet(
-        [for_libraries(file)[0] for file in files],
-        storage_options=for_libraries(files[0])[1],
-        glob=False,
-        hive_partitioning=False,
-        schema=schema,
-        missing_columns="insert",
-        extra_columns="ignore",
-        cast_options=widening,
-    )
+    columns = {"schema": schema, "missing_columns": "insert", "extra_columns": "ignore"}
+    return scan_places("parquet", files, cast_options=widening, **columns)

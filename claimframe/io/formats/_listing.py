@@ -198,15 +198,15 @@ def _walk(
     entries: list[Place] = [*folder.iterdir()]
     if any(entry.name in ("_delta_log", ".hoodie", "metadata") for entry in entries):
         refuse_table(folder)
-    disowned = uncommitted(entries)
-    if disowned:
+    left_out = uncommitted(entries)
+    if left_out:
         log.note(
             "files_skipped",
             f"Skipped in {str(folder)!r}, as its commit markers say that they failed or were "
-            f"replaced: {listed(sorted(disowned), 2)}.",
+            f"replaced: {listed(sorted(left_out), 2)}.",
         )
     for entry in entries:
-        if entry.name in disowned:
+        if entry.name in left_out:
             continue
         for rest in _after(entry.name, pattern):
             if entry.is_dir():

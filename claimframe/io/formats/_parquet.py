@@ -22,7 +22,7 @@ from claimframe.io.formats._frames import from_arrow
 from claimframe.io.formats._kinds import Kind
 from claimframe.io.formats._listing import Found
 from claimframe.io.formats._stack import key_table, keys_of, row_count, stack, with_keys
-from claimframe.io.formats._stores import Place, StorePath, for_libraries, size_of
+from claimframe.io.formats._stores import Place, StorePath, scan_places, size_of
 from claimframe.io.parsing._clock import with_zone
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._source import Source
@@ -44,7 +44,9 @@ def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
     keys = key_table([entry.folders for entry in found])
     is_uniform = all(schema == schemas[0] for schema in schemas) and not any(in_utc)
     if schemas[0] and is_uniform and keys.width and _polars_finds(keys, found, schemas[0]):
-        scan = Scan(_scan(kind, files, hive_partitioning=True, hive_schema=keys.schema), source)
+        scan = Scan(
+            scan_places(kind, files, hive_partitioning=True, hive_schema=keys.schema), source
+        )
     else:
         # Files that follow one another with the same schema and keys are scanned as one.
         likeness = [
@@ -56,7 +58,7 @@ def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
             if schemas[at] is None:
                 scan = _through_arrow(files[at], str(files[at]), kind, source)
             else:
-                scan = Scan(_scan(kind, files[at : at + 1 + len(others)]), source)
+                scan = Scan(scan_places(kind, files[at : at + 1 + len(others)]), source)
             scan = replace(scan, frame=with_zone(scan.frame, in_utc[at], "UTC"))
             scans[str(files[at])] = with_keys(scan, keys, at)
         scan = stack(scans)
@@ -78,12 +80,6 @@ def scan_unpacked(content: bytes, name: str, source: Source) -> Scan:
         scan = Scan(pl.read_parquet(content).lazy(), source)
     frame = with_zone(scan.frame, _times_in_utc(footer, source), "UTC")
     return replace(scan, frame=_with_pandas_index(frame, footer))
-
-
-def _scan(kind: Kind, files: Sequence[Place], **options: Any) -> pl.LazyFrame:
-    paths = [for_libraries(file)[0] for file in files]
-    options = {"hive_partitioning": False, "storage_options": for_libraries(files[0])[1]} | options
-    return (pl.scan_ipc if kind == "ipc" else pl.scan_parquet)(paths, glob=False, **options)
 
 
 def footer_of(file: Place) -> bytes:
@@ -123,7 +119,7 @@ def _times_in_utc(footer: bytes, source: Source) -> list[str]:
 def _schema_of(kind: Kind, file: Place, footer: bytes) -> pl.Schema | None:
     """Return a file's schema, or None if it must be read through PyArrow."""
     try:
-        return None if _NEEDS_ARROW.search(footer) else _scan(kind, [file]).collect_schema()
+        return None if _NEEDS_ARROW.search(footer) else scan_places(kind, [file]).collect_schema()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return None
 
@@ -182,7 +178,7 @@ def _first_damaged(kind: Kind, files: Sequence[Place]) -> str | None:
     """After a query has failed, name the first file that cannot be read by itself."""
     for file in files:
         try:
-            _scan(kind, [file]).null_count().collect(engine="streaming")
+            scan_places(kind, [file]).null_count().collect(engine="streaming")
         except (pl.exceptions.PolarsError, OSError):
             return f"{str(file)!r} is damaged, or not whole yet"
     return None

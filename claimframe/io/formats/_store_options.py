@@ -39,13 +39,10 @@ def settled(root: str, given: Mapping[str, str]) -> tuple[str, dict[str, str]]:
     family = FAMILIES[scheme.lower()]
     options = dict(given)
     stated = _by_short_name(as_text(options))
-    inherited = _by_short_name(
-        {n: v for n, v in os.environ.items() if v and n.lower().startswith(f"{family}_")}
-    )
+    environment = {n: v for n, v in os.environ.items() if v and n.lower().startswith(f"{family}_")}
+    inherited = _by_short_name(environment)
     known = inherited | stated
-    options |= {
-        n: v for n, v in inherited.items() if _OF_THE_CLIENT.fullmatch(n) and n not in stated
-    }
+    options |= {n: v for n, v in known.items() if _OF_THE_CLIENT.fullmatch(n) and n not in stated}
     endpoint = _first(_ENDPOINTS, stated) or _first(_ENDPOINTS, inherited)
     if (endpoint or known.get("base_url", "")).startswith("http://"):
         options = _with(options, "allow_http", known.get("allow_http", "true"), "allow_http")
@@ -77,15 +74,10 @@ def client_for(address: str, options: Mapping[str, str]) -> Any:
     of_client: Any = {n: v for n, v in short.items() if _OF_THE_CLIENT.fullmatch(n)}
     config: Any = _without(options, *of_client)
     # By default a request has 30 seconds in all, which a large file may need more than.
-    of_client = {
-        "timeout": "6h",
-        "read_timeout": "60s",
-        "allow_http": address[:2] == "gs",
-    } | of_client
-    retries: Any = {
-        "max_retries": int(short.get("max_retries", _RETRIES)),
-        "retry_timeout": timedelta(minutes=3),
-    }
+    defaults = {"timeout": "6h", "read_timeout": "60s", "allow_http": address[:2] == "gs"}
+    of_client = defaults | of_client
+    most = int(short.get("max_retries", _RETRIES))
+    retries: Any = {"max_retries": most, "retry_timeout": timedelta(minutes=3)}
     while True:
         try:
             return store.from_url(

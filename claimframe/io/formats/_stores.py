@@ -9,7 +9,7 @@ import errno
 import io
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -221,3 +221,10 @@ def ends_of(file: Place, size: int) -> tuple[bytes, bytes]:
         start = handle.read(size)
         handle.seek(max(size_of(file) - size, 0))
         return start, handle.read()
+
+
+def scan_places(kind: str, files: Sequence[Place], **options: Any) -> pl.LazyFrame:
+    """Have Polars scan exactly these Parquet or IPC files."""
+    paths = [for_libraries(file)[0] for file in files]
+    options = {"hive_partitioning": False, "storage_options": for_libraries(files[0])[1]} | options
+    return (pl.scan_ipc if kind == "ipc" else pl.scan_parquet)(paths, glob=False, **options)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, timedelta
 
 from claimframe._core._errors import ClaimframeError
@@ -57,25 +58,23 @@ def full_year(digits: str) -> int:
 def read_dates(texts: Iterable[str], *, day_first: bool | None, what: str) -> dict[str, date]:
     """Return the date of each text that is one. Day and month have one order in all of them."""
     cleaned = {text: re.sub(TIME_OF_DAY, "", text.strip()).casefold() for text in texts}
-    open_order = {
-        text: match for text, clean in cleaned.items() if (match := _YEAR_LAST.fullmatch(clean))
-    }
+    matches = {text: _YEAR_LAST.fullmatch(clean) for text, clean in cleaned.items()}
+    open_order = {text: match for text, match in matches.items() if match}
     if open_order and day_first is None:
         day_first = _is_day_first(open_order, what)
     dates = {}
     for text, clean in cleaned.items():
-        try:
+        with suppress(ValueError):  # no such day, so not a date
             if match := open_order.get(text):
                 day, month = (match[1], match[2]) if day_first else (match[2], match[1])
                 dates[text] = date(full_year(match[3]), int(month), int(day))
             elif found := _plain_date(clean):
                 dates[text] = found
-        except ValueError:  # no such day, so not a date
-            continue
     return dates
 
 
 def has_open_order(texts: Iterable[str]) -> bool:
+    """Whether any is written like 03/04/2021, where the day or the month may come first."""
     return any(_YEAR_LAST.fullmatch(text.strip()) for text in texts)
 
 

@@ -92,7 +92,9 @@ def _main_row(rows: Sequence[Row], *, is_given: bool) -> int:
     if not named or named[0] >= _TITLE_ROWS or 2 * len(named) > len(wide) + 1:
         return _lowest_of_staggered(rows, first)
     data_start = next((at for at in wide if at > named[0] and at not in named), len(rows))
-    fullest = max((at for at in named if at < data_start), key=lambda at: (filled[at], at))
+    # Of equally full rows the lowest wins, unless it has only signs, such as € and %.
+    has_words = [any(re.search(r"\w", cell or "") for cell in row) for row in rows[:data_start]]
+    fullest = max((filled[at], has_words[at], at) for at in named if at < data_start)[2]
 
     def is_title(at: int) -> bool:
         is_pair = filled[at] == 2 and sum(map(is_datum, rows[at])) < 2  # such as "As at", a date
@@ -155,9 +157,7 @@ def _distinct(
     counts = Counter(headings)
     names: list[str] = []
     for at, (cell, texts) in enumerate(zip(headings, parts, strict=True)):
-        is_split = (
-            lower is not None and at + 1 < len(headings) and lower[at + 1] and not headings[at + 1]
-        )
+        is_split = lower and at + 1 < len(headings) and lower[at + 1] and not headings[at + 1]
         if cell is None or counts[cell] > 1:
             cell = " ".join(filter(None, texts))
             if headings[at] is None and lower is not None and lower[at] and at:

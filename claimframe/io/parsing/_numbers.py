@@ -38,7 +38,7 @@ def is_blank(text: pl.Expr) -> pl.Expr:
 
 
 def parse_numbers(text: pl.Expr, mark: str) -> pl.Expr:
-    """Return the numbers, and null for text that is none. `factor_of` reads a word after them."""
+    """Return the numbers, and null for other text. A word after them is left to `factor_of`."""
     bare, digits = _bare(text), digits_of(text)
     plain = digits.str.replace_all("," if mark == "." else ".", "", literal=True)
     plain = plain.str.replace(",", ".", literal=True)
@@ -60,9 +60,8 @@ def factor_of(word: pl.Expr) -> pl.Expr:
 
 def digits_of(text: pl.Expr) -> pl.Expr:
     """Drop all but the digits and their marks: the sign too, in front, behind or as brackets."""
-    return (
-        _bare(text).str.replace(r"^(?:\((.*)\)|[-+](.*)|(.*)[-+])$", "$1$2$3").str.strip_suffix("%")
-    )
+    unsigned = _bare(text).str.replace(r"^(?:\((.*)\)|[-+](.*)|(.*)[-+])$", "$1$2$3")
+    return unsigned.str.strip_suffix("%")
 
 
 def _compact(text: pl.Expr) -> pl.Expr:

@@ -166,8 +166,8 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str) -> None:
     if EARLIER.search(name):
         layout.log.warn(
             "row_not_an_origin",
-            f"The row {name!r} of {layout.what} is no single origin, so its amounts are left "
-            f"out. The largest is {amount_in_words(np.nanmax(numbers))}.",
+            f"The row {name!r} of {layout.what} is not a single origin, so its amounts are "
+            f"left out. The largest is {amount_in_words(np.nanmax(numbers))}.",
             "Read it as a segment with prior_row=True, or give each year a row of its own.",
         )
         return
@@ -227,8 +227,8 @@ def _account_for_columns(layout: Layout, used: Collection[int | None]) -> None:
         if _LATER.search(names[-1]) or _is_next_age(layout, column):
             total = amount_in_words(np.nansum(rough_numbers(grid[layout.rows, column])))
             finding = (
-                f"The column {names[-1]!r} of {what} is no single age, so its amounts are left "
-                f"out. They add up to {total}."
+                f"The column {names[-1]!r} of {what} is not a single age, so its amounts are "
+                f"left out. They add up to {total}."
             )
             layout.log.warn(
                 "column_not_an_age", finding, "Head it with its age, or give them as a tail."

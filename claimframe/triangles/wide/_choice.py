@@ -9,8 +9,16 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
+from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.triangles.periods._headers import month_of_label
+from claimframe.triangles.periods._periods import read_one
+from claimframe.triangles.wide._labels import (
+    drop_shared_words,
+    join_currencies,
+    join_periods,
+    name_years,
+)
 from claimframe.triangles.wide._layout import (
     MOST_COLUMNS,
     SAMPLE_ROWS,
@@ -39,8 +47,30 @@ _ROW_NAMES = (
 )
 
 
-def find_layout(sheet: Sheet, grid: Texts, how: Wide) -> Layout | None:
-    """Return the reading that the labels speak for, or None if the sheet has no triangle."""
+def find_layout(sheet: Sheet, how: Wide) -> Layout | None:
+    """Return the sheet's triangle, or None if it has none."""
+    grid = sheet.cells.to_numpy().astype(object)
+    join_periods(grid)
+    if not sheet.is_frame:
+        join_currencies(grid)
+    year = None
+    if how.as_of is not None:
+        month = int(read_one(how.as_of, "as_of", year_end=how.year_end).end[0])
+        year = (month - (how.year_end or 12)) // 12 + 1
+    if name_years(grid, year, sheet.what):
+        finding = f"The origins of {sheet.what} count back from {year}, the year of the valuation."
+        default_log().note("origins_counted_back", finding)
+    layout = _best_reading(sheet, grid, how)
+    if (layout is None or not layout.has_both_labels) and drop_shared_words(plain := grid.copy()):
+        # Words that we do not know could number anything, so the rows must differ in length.
+        other = _best_reading(sheet, plain, how)
+        if other and other.has_both_labels and len(set(other.has_amount.sum(axis=1))) > 2:
+            layout = other
+    return layout and _without_total_row(layout)
+
+
+def _best_reading(sheet: Sheet, grid: Texts, how: Wide) -> Layout | None:
+    """Return the reading that the labels speak for most."""
     readings = [
         layout
         for is_turned in ([False, True] if how.transposed is None else [how.transposed])
@@ -225,7 +255,7 @@ def _development_in(amounts: Floats, cumulative: bool) -> tuple[float, float]:
     return float(breaks), float(spread)
 
 
-def without_total_row(layout: Layout) -> Layout:
+def _without_total_row(layout: Layout) -> Layout:
     """Without labels, a last row that is longer than the one before may be the columns' sums."""
     if layout.label is not None or not 2 < len(layout.rows) <= SAMPLE_ROWS:
         return layout

@@ -70,7 +70,7 @@ def _axes(layout: Layout, cells: pl.DataFrame) -> tuple[Axes, list[int] | list[s
     are_months = first.unit == "month" or (first.unit is None and (spacing > 1 or numbers[0] > 2))
     if (given.columns or ("age" if are_months else "lag")) == "lag":
         return axes("lag", *_length_of_lags(layout, cells)), numbers.tolist()
-    length = spacing * _stairs(cells)
+    length = spacing * _columns_per_origin(cells)
     grain = given.grain or (length if not layout.has_periods and length in GRAIN_OF else None)
     ages = numbers + spacing if numbers[0] == 0 else numbers
     return axes("age", grain, given.step), ages.tolist()
@@ -84,17 +84,17 @@ def _spacing(numbers: Ints) -> int:
 
 def _length_of_lags(layout: Layout, cells: pl.DataFrame) -> tuple[int | None, int | None]:
     """Return the grain and the step, from a unit in the labels or else from the rows' lengths."""
-    grain, step, stairs = layout.how.grain, layout.how.step, _stairs(cells)
+    grain, step, per_origin = layout.how.grain, layout.how.step, _columns_per_origin(cells)
     if step is None and layout.steps[0].unit in _MONTHS_IN:
         step = _MONTHS_IN[layout.steps[0].unit]
-        if grain is None and not layout.has_periods and step * stairs in GRAIN_OF:
-            grain = step * stairs
-    elif step is None and stairs > 1:
+        if grain is None and not layout.has_periods and step * per_origin in GRAIN_OF:
+            grain = step * per_origin
+    elif step is None and per_origin > 1:
         length = grain or _origin_length(layout, cells)
-        if length % stairs == 0 and length // stairs in GRAIN_OF:
-            step = length // stairs
+        if length % per_origin == 0 and length // per_origin in GRAIN_OF:
+            step = length // per_origin
             finding = (
-                f"Each origin has {stairs} more cells than the next, so a column is a "
+                f"Each origin has {per_origin} more cells than the next, so a column is a "
                 f"{GRAIN_OF[step]}."
             )
             layout.log.note("step_inferred", finding, "step= sets it.")
@@ -109,10 +109,10 @@ def _origin_length(layout: Layout, cells: pl.DataFrame) -> int:
     return int(np.diff(months).min()) if layout.has_periods and len(months) > 1 else 12
 
 
-def _stairs(cells: pl.DataFrame) -> int:
+def _columns_per_origin(cells: pl.DataFrame) -> int:
     """Return how many more columns an origin mostly fills than the next does.
 
-    Zeros may fill the square, but where there are blanks, those show the stairs.
+    Zeros may fill the square, but where there are blanks, those show where the rows end.
     """
     amount = pl.col(AMOUNT)
     is_filled = amount.is_not_null() if cells[AMOUNT].has_nulls() else amount != 0
@@ -128,7 +128,7 @@ def _stairs(cells: pl.DataFrame) -> int:
         return 1
     if cells[AMOUNT].has_nulls():
         return usual
-    # Amounts also fall to 0 in a book that has run off. Stairs end at the youngest origin.
+    # Amounts also fall to 0 in a book that has run off, but a diagonal reaches the youngest origin.
     is_short, stair = every_length < lengths.max(), np.arange(len(every_length))
     fits = (np.mean((every_length // usual == order)[is_short]) for order in (stair, stair[::-1]))
     return usual if max(fits) > MOSTLY else 1

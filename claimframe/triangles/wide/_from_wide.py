@@ -23,7 +23,6 @@ from claimframe.io.parsing._source import Source, Tabular, source_of
 from claimframe.triangles.long._calendar import Axes
 from claimframe.triangles.long._from_frame import LongTable, from_rows, regular
 from claimframe.triangles.periods._months import end_date, start_dates
-from claimframe.triangles.periods._periods import read_one
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.storage._runs import Regular
 from claimframe.triangles.wide._account import check_date, check_form, unit_in_titles
@@ -39,14 +38,8 @@ from claimframe.triangles.wide._cells import (
     with_prior_key,
     with_prior_rows,
 )
-from claimframe.triangles.wide._choice import check_reading, find_layout, without_total_row
+from claimframe.triangles.wide._choice import check_reading, find_layout
 from claimframe.triangles.wide._columns import check_not_factors, past_cells, placed
-from claimframe.triangles.wide._labels import (
-    drop_shared_words,
-    join_currencies,
-    join_periods,
-    name_years,
-)
 from claimframe.triangles.wide._layout import Layout
 from claimframe.triangles.wide._layout import Wide as Wide
 
@@ -96,7 +89,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
 
 def _layouts(sheets: list[Sheet], what: str, how: Wide) -> list[Layout]:
     """Return the triangles to read: those of the sheets that are named, or else those found."""
-    found = {sheet: _layout(sheet, how) for sheet in sheets}
+    found = {sheet: find_layout(sheet, how) for sheet in sheets}
     layouts = [layout for layout in found.values() if layout]
     are_named = sheets[0].source.sheet is not None
     if not layouts or (are_named and len(layouts) < len(sheets)):
@@ -119,27 +112,6 @@ def _layouts(sheets: list[Sheet], what: str, how: Wide) -> list[Layout]:
         finding = f"Skipped the sheets {idle}, which hold no triangle of amounts."
         default_log().note("sheets_skipped", finding, "sheet= names those to read.")
     return layouts
-
-
-def _layout(sheet: Sheet, how: Wide) -> Layout | None:
-    grid = sheet.cells.to_numpy().astype(object)
-    join_periods(grid)
-    if not sheet.is_frame:
-        join_currencies(grid)
-    year = None
-    if how.as_of is not None:
-        month = int(read_one(how.as_of, "as_of", year_end=how.year_end).end[0])
-        year = (month - (how.year_end or 12)) // 12 + 1
-    if name_years(grid, year, sheet.what):
-        finding = f"The origins of {sheet.what} count back from {year}, the year of the valuation."
-        default_log().note("origins_counted_back", finding)
-    layout = find_layout(sheet, grid, how)
-    if (layout is None or not layout.has_both_labels) and drop_shared_words(plain := grid.copy()):
-        # Words that we do not know could number anything, so the rows must differ in length.
-        other = find_layout(sheet, plain, how)
-        if other and other.has_both_labels and len(set(other.has_amount.sum(axis=1))) > 2:
-            layout = other
-    return layout and without_total_row(layout)
 
 
 def _read(layout: Layout) -> tuple[pl.DataFrame, list[str], Calendar]:
