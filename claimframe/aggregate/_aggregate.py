@@ -28,10 +28,9 @@ from claimframe.aggregate.solvers._lattice import Lattice
 from claimframe.aggregate.solvers._series import Series
 from claimframe.aggregate.solvers._settings import Settings
 from claimframe.aggregate.solvers._simulation import claims_in, simulate
+from claimframe.distributions import Discrete, Law
 from claimframe.distributions.base._as_law import as_law
 from claimframe.distributions.base._count_law import as_count_law
-from claimframe.distributions.base._discrete import Discrete
-from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import Decay
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
 from claimframe.io.saving._types import register_types
@@ -166,10 +165,8 @@ class Aggregate(Law):
             self._enforce("the quantile at", p, amounts, errors)
             return amounts, errors, self._mean_beyond(p, amounts)
 
-    def _many_quantiles(self, p: Floats, q: Floats) -> Floats:
-        """Thousands of quantiles to draw from, given q = 1 − p too."""
-        law = self._law
-        return law.for_drawing(p, q) if isinstance(law, Adaptive | Series) else law._invert(p, q)
+    def _for_drawing(self, p: Floats, q: Floats) -> Floats:
+        return self._law._for_drawing(p, q)
 
     def quantile(self, p: ArrayLike) -> Numbers:
         """The least x with P(S ≤ x) ≥ p: the capital that suffices with probability p."""

@@ -20,9 +20,7 @@ from claimframe.aggregate.model._inputs import Reconciled, reconcile
 from claimframe.aggregate.model._model import NOTHING, Model, Part
 from claimframe.aggregate.model._segment_laws import not_computed, segment_laws
 from claimframe.aggregate.solvers._settings import Method
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._law import Law
-from claimframe.distributions.frequency._ab0 import Poisson
+from claimframe.distributions import CountLaw, Law, Poisson
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.losses import LossTable
 

@@ -13,7 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._options import Names, Reading, Switch, flag, named_numbers
 from claimframe.cli._output import TABLES, Output
-from claimframe.cli._terms import SAVED, build, files_in, law_or_family, layers_from
+from claimframe.cli._terms import build, files_in, law_or_family, layers_from, treaties_from
 
 if TYPE_CHECKING:
     import polars as pl
@@ -154,7 +154,7 @@ def events(
     }
 
     if candidates:
-        programmes = {name: _treaties(texts) for name, texts in candidates.items()}
+        programmes = {name: treaties_from(texts) for name, texts in candidates.items()}
         found = cf.compare_programmes(losses, programmes, loading=load, **periods, **simulation)
         output.write(table_text(found, len(losses.by) + 1), None, lambda _: found, result=found)
         return
@@ -167,7 +167,7 @@ def events(
     if table == ["price"] and len(output.out or ()) < 2:
         output.write(price(), table, lambda _: price().total)
         return
-    result = cf.cede_events(losses, _treaties(layer), **simulation) if layer else losses
+    result = cf.cede_events(losses, treaties_from(layer), **simulation) if layer else losses
 
     @cache
     def table_of(name: str | None) -> pl.DataFrame:
@@ -185,12 +185,6 @@ def _curves_text(table: pl.DataFrame, keys: list[str]) -> str:
     labels = [*keys, "side"] if "side" in table.columns else keys
     shown = table.select(*labels, *(name for name in _SHOWN if name in table.columns))
     return table_text(shown, len(labels))
-
-
-def _treaties(texts: list[str]) -> list[Any]:
-    return [
-        cf.load(text) if text.lower().endswith(SAVED) else layers_from([text])[0] for text in texts
-    ]
 
 
 def _named(words: list[str] | None, option: str) -> dict[str, list[str]]:

@@ -14,11 +14,8 @@ from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate._compound import compound
 from claimframe.aggregate.book._copula import Copula
 from claimframe.aggregate.events._event_table import EventTable
+from claimframe.distributions import Discrete, Law, Ogive
 from claimframe.distributions.base._as_law import as_law
-from claimframe.distributions.base._discrete import Discrete
-from claimframe.distributions.base._law import Law
-from claimframe.distributions.base._mapped import Mapped
-from claimframe.distributions.severity._empirical import Ogive
 from claimframe.reserving import Reserve, Review
 from claimframe.reserving.results._unpaid import warn_unless_paid
 
@@ -81,10 +78,8 @@ class Margin:
         self.rise = np.append(np.diff(self.table), 0.0)
 
     def _exact(self, scores: Floats) -> Floats:
-        below = self.copula.below(scores)
-        above = self.copula.below(-scores)
         with np.errstate(all="ignore"):
-            return _quantiles(self.law, below, above)
+            return self.law._for_drawing(self.copula.below(scores), self.copula.below(-scores))
 
     def amounts(self, scores: Floats) -> Floats:
         position = (scores + self.reach) * (_CELLS / (2 * self.reach))
@@ -99,12 +94,3 @@ class Margin:
             return amounts
         amounts[unsure] = self._exact(scores[unsure])
         return amounts
-
-
-def _quantiles(law: Law, below: Floats, above: Floats) -> Floats:
-    """An aggregate would answer so many questions from its first, coarse lattices."""
-    if isinstance(law, Aggregate):
-        return law._many_quantiles(below, above)
-    if type(law) is Mapped:
-        return np.clip(law._line.at(_quantiles(law._law, below, above)), *law.support)
-    return law._invert(below, above)

@@ -32,7 +32,7 @@ from claimframe.aggregate.events._event_table import EventTable
 from claimframe.aggregate.model._counted import basis_of, in_one_unit
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Law
 from claimframe.distributions.numerics._vectorise import as_floats
 
 _FEWEST_IN_TAIL = 20

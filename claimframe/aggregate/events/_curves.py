@@ -21,7 +21,7 @@ from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._segment_laws import not_computed
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.aggregate.solvers._choose import RTOL
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Law
 from claimframe.distributions.numerics._tail_decay import Decay
 from claimframe.distributions.numerics._vectorise import as_floats
 

@@ -38,8 +38,7 @@ from claimframe.aggregate.model._counted import LEAST_RESCALING
 from claimframe.aggregate.model._inputs import HasOwnLaws
 from claimframe.aggregate.model._sampled import reach_of
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import CountLaw, Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import reads_files

@@ -18,11 +18,7 @@ from claimframe.aggregate.events._secondary import BetaMixture, tabulate
 from claimframe.aggregate.events._simulated import SimulatedEvents, check_size
 from claimframe.aggregate.model._model import NOTHING, Model, Part
 from claimframe.aggregate.solvers._settings import Settings
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._discrete import Discrete
-from claimframe.distributions.base._law import Law
-from claimframe.distributions.base._mixture import Mixture
-from claimframe.distributions.frequency._ab0 import Poisson
+from claimframe.distributions import CountLaw, Discrete, Law, Mixture, Poisson
 
 _LEAST_CV = 1e-7  # a loss that varies less is taken as certain
 

@@ -15,8 +15,8 @@ from scipy import special
 from claimframe._core._arrays import Floats, Ints, sums_by, unfold
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
+from claimframe.distributions import Law
 from claimframe.distributions.base._discrete import listed_layers
-from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._beta_tail import beta_tail
 from claimframe.distributions.numerics._numerics import sums_before, sums_from
 from claimframe.distributions.numerics._vectorise import digest

@@ -13,8 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.aggregate.events._curves import Curves, Events, mean_columns
 from claimframe.aggregate.model._years import Occurrences
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import CountLaw, Law
 
 _MOST_ROWS = 2e8
 

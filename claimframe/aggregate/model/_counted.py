@@ -17,10 +17,9 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import warn
 from claimframe._core._price_level import PriceLevel
 from claimframe._core._units import currency_of, scale_of
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Fit, Law
 from claimframe.distributions.base._mapped import Mapped
 from claimframe.distributions.base._truncated import Truncated
-from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._reshape import claims_by_segment

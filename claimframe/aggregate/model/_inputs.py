@@ -17,14 +17,10 @@ from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments
 from claimframe._core._value import described
 from claimframe.aggregate.model._counted import basis_of, counted_claims
+from claimframe.distributions import CountLaw, Counts, Empirical, Fit, Law, Poisson, fit_frequency
 from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
-from claimframe.distributions.base._count_law import MAX_TABLE, CountLaw, Counts, as_count_law
-from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._count_law import MAX_TABLE, as_count_law
 from claimframe.distributions.fitting._count_samples import check_counts
-from claimframe.distributions.fitting._fit_frequency import fit_frequency
-from claimframe.distributions.fitting._fitted import Fit
-from claimframe.distributions.frequency._ab0 import Poisson
-from claimframe.distributions.severity._empirical import Empirical
 from claimframe.io._table import Table, open_table
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.losses._claims import Claims

@@ -11,9 +11,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._discrete import Discrete
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import CountLaw, Discrete, Law
 from claimframe.distributions.frequency._mixed_counts import composed
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, WEIBULL, Decay
 

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._words import capitalised
-from claimframe.distributions.base._count_law import Counts
+from claimframe.distributions import Counts, Empirical
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
-from claimframe.distributions.severity._empirical import Empirical
 
 ONCE = Counts([0, 1])  # a year's total is one draw from the simulated years
 _RANK_ERRORS = 2.0  # how far to each side of a quantile its slope is read
@@ -31,13 +30,16 @@ def reach_of(years: int, weights: Floats | None, samples: int = 1) -> tuple[floa
 
 def _distinct(draws: Floats) -> tuple[Floats, Ints]:
     """Return the values and their counts. Most years of a layer are 0, and need no sorting."""
-    is_other = draws != 0
-    zeros = len(draws) - np.count_nonzero(is_other)
-    values, repeats = np.unique(draws[is_other] if zeros else draws, return_counts=True)
-    if not zeros:
-        return values, repeats
-    at = np.searchsorted(values, 0)
-    return np.insert(values, at, 0), np.insert(repeats, at, zeros)
+    zeros = len(draws) - np.count_nonzero(draws)
+    values = np.append(draws[draws != 0], 0.0) if zeros else draws.copy()
+    values.sort()
+    is_new = np.append(True, values[1:] != values[:-1])
+    if not zeros and is_new.all():  # as for a whole book, which is then spared any more copies
+        return values, np.broadcast_to(np.int64(1), values.shape)
+    starts = np.flatnonzero(is_new)
+    values, repeats = values[starts], np.diff(starts, append=len(values))
+    repeats[values == 0] = zeros
+    return values, repeats
 
 
 class Sampled(Empirical):

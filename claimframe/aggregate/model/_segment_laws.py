@@ -20,11 +20,9 @@ from claimframe.aggregate.model._inputs import (
     reconcile,
 )
 from claimframe.aggregate.model._model import NOTHING
+from claimframe.distributions import Fit, Law, fit_frequency, fit_severity
 from claimframe.distributions.base._count_law import as_count_law
-from claimframe.distributions.base._law import Law
-from claimframe.distributions.fitting._fit_frequency import fit_frequency
-from claimframe.distributions.fitting._fit_severity import Composite, fit_severity
-from claimframe.distributions.fitting._fitted import Fit
+from claimframe.distributions.fitting._fit_severity import Composite
 from claimframe.losses import LossTable
 from claimframe.losses._reshape import claims_by_segment
 

@@ -16,8 +16,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
 from claimframe.aggregate.model._model import Part
 from claimframe.aggregate.model._sampled import ONCE, Sampled
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
 
 _BLOCK = 1 << 18  # losses

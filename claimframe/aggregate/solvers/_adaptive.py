@@ -20,7 +20,8 @@ from claimframe.aggregate.solvers._error_bounds import ROUNDING, Refinement
 from claimframe.aggregate.solvers._grids import Grids
 from claimframe.aggregate.solvers._quantile_search import QuantileSearch
 from claimframe.aggregate.solvers._resolution import Resolution
-from claimframe.distributions.base._law import ByQuantile, Law
+from claimframe.distributions import Law
+from claimframe.distributions.base._law import ByQuantile
 from claimframe.distributions.numerics._tail_decay import Decay
 
 _SMALLEST_TAIL = 1e-11  # the smallest tail probability that rounding leaves a digit or two of
@@ -185,7 +186,7 @@ class Adaptive(ByQuantile):
             result[too_far] = np.maximum(result[too_far], self.model.rough_quantile(q[too_far]))
         return np.clip(result, *self.support)
 
-    def for_drawing(self, p: Floats, q: Floats) -> Floats:
+    def _for_drawing(self, p: Floats, q: Floats) -> Floats:
         """Quantiles, each within a thousandth of the total's spread, or of itself."""
         low, middle, high = self._invert(np.array([0.1, 0.5, 0.9]), np.array([0.9, 0.5, 0.1]))
         spread = min((high - low) / middle, 1.0) if high > low and middle > 0 else 1.0

@@ -13,10 +13,9 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import Model
 from claimframe.aggregate.solvers._series import NO_SKEWNESS, LightTailed, Series, Summable
-from claimframe.distributions.base._count_law import Counts
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Counts, Law, Lognormal, Normal
 from claimframe.distributions.numerics._numerics import least_where
-from claimframe.distributions.severity._normal import Lognormal, Normal, phi
+from claimframe.distributions.severity._normal import phi
 
 APPROXIMATIONS = ("normal", "normal_power", "translated_gamma", "translated_lognormal", "edgeworth")
 _SKEWNESS = {"translated_lognormal": (0, math.inf, "above 0"), "edgeworth": (-3, 3, "from −3 to 3")}

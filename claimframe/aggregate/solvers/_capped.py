@@ -14,8 +14,7 @@ from claimframe.aggregate.model._years import LossesOfYears
 from claimframe.aggregate.solvers._discretise import cell_means
 from claimframe.aggregate.solvers._error_bounds import error_of
 from claimframe.aggregate.solvers._fft import LatticePart, transform
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import CountLaw, Law
 
 _CELLS = 256
 _MOST_CAPS = 16

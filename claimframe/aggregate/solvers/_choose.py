@@ -15,8 +15,7 @@ from claimframe.aggregate.solvers._lattice import Lattice
 from claimframe.aggregate.solvers._series import Series, Summable, is_short
 from claimframe.aggregate.solvers._settings import Settings
 from claimframe.aggregate.solvers._simulation import simulate
-from claimframe.distributions.base._law import Law
-from claimframe.distributions.severity._empirical import Empirical
+from claimframe.distributions import Empirical, Law
 
 RTOL = 1e-5
 _QUICK_TERMS = 2000  # a longer series is slower than the FFT

@@ -10,8 +10,7 @@ import polars as pl
 from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
 from claimframe.aggregate.model._inputs import severity_of
-from claimframe.distributions.base._discrete import Discrete
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Discrete, Law
 from claimframe.distributions.numerics._smooth import on_even_points
 
 Discretisation: TypeAlias = Literal["rounding", "mean", "two_moments", "lower", "upper"]

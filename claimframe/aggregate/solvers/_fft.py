@@ -14,7 +14,7 @@ from scipy import fft
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.solvers._discretise import masses_of
-from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions import CountLaw
 from claimframe.distributions.numerics._convolution import convolve
 
 _MAX_PRODUCTS = 1 << 39  # about half a minute

@@ -12,7 +12,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import Model
 from claimframe.aggregate.solvers._discretise import FUZZ, lattice_tails
 from claimframe.aggregate.solvers._fft import LatticePart, from_zero
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Law
 from claimframe.distributions.frequency._mixed_counts import composed
 from claimframe.distributions.numerics._numerics import running_sum, sums_from
 

@@ -22,8 +22,7 @@ from claimframe.aggregate.model._model import Part
 from claimframe.aggregate.solvers._discretise import FUZZ
 from claimframe.aggregate.solvers._fft import LatticePart, from_zero, transform
 from claimframe.aggregate.solvers._window import Window
-from claimframe.distributions.base._discrete import Discrete
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Discrete, Law
 from claimframe.distributions.numerics._numerics import sums_before, sums_from
 
 _PADDING = 4  # the transform is so many times as long as the window

@@ -14,12 +14,11 @@ from scipy import special
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import Model, Part
-from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import CountLaw, Gamma, InverseGaussian, Law, Normal
 from claimframe.distributions.base._mapped import Mapped
 from claimframe.distributions.numerics._tail_decay import BOUNDED, WEIBULL, Decay
-from claimframe.distributions.severity._gamma import Gamma, GammaFamily
-from claimframe.distributions.severity._normal import InverseGaussian, Normal, phi
+from claimframe.distributions.severity._gamma import GammaFamily
+from claimframe.distributions.severity._normal import phi
 
 MAX_TERMS = 1 << 20
 NO_SKEWNESS = 1e-5  # with less, a shifted gamma distribution is the normal one but for rounding
@@ -182,7 +181,7 @@ class Series(LightTailed):
         totals[counts > 0] = self.claim.sample(counts[counts > 0].astype(np.float64), random)
         return totals
 
-    def for_drawing(self, p: Floats, q: Floats) -> Floats:
+    def _for_drawing(self, p: Floats, q: Floats) -> Floats:
         """Many quantiles, read from a table of F, since a search for each would be slow."""
         if len(p) <= _SEARCHED:
             return self._invert(p, q)

@@ -8,7 +8,7 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
 from claimframe.aggregate.model._model import Model
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Law
 
 MAX_SIMULATIONS = 50_000_000
 MAX_CLAIMS = 2e10

@@ -13,8 +13,7 @@ import numpy as np
 from claimframe._core._arrays import Floats
 from claimframe.aggregate.model._model import Model
 from claimframe.aggregate.solvers._discretise import cell_means
-from claimframe.distributions.base._discrete import Discrete
-from claimframe.distributions.base._law import Law
+from claimframe.distributions import Discrete, Law
 
 FIRST_CELLS = 1024
 MAX_CELLS = 1 << 22

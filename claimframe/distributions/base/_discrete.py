@@ -62,7 +62,9 @@ class Discrete(Law):
     @cached_property
     def _above(self) -> Floats:
         """P(X ≥ each value), and then 0."""
-        return np.concatenate([[1.0], running_sum(self.probabilities[::-1])[-2::-1], [0.0]])
+        above = sums_from(self.probabilities)
+        above[0] = 1.0
+        return above
 
     def _cdf(self, x: Floats) -> Floats:
         return self._below[self.values.searchsorted(x, side="right")]
@@ -81,7 +83,8 @@ class Discrete(Law):
 
     def _isf(self, q: Floats) -> Floats:
         rounding = np.where(q > 1e-12, 1.2e-16, 0.0)  # q may have come from 1 − p
-        return self.values[np.searchsorted(-self._above[1:-1], -(q * (1 + _FUZZ) + rounding))]
+        from_top = self._above[-2:0:-1].searchsorted(q * (1 + _FUZZ) + rounding, side="right")
+        return self.values[-1 - from_top]
 
     def _atoms(self) -> tuple[Floats, Floats]:
         return self.values, self.probabilities

@@ -109,8 +109,8 @@ class Law(Distribution[np.float64]):
 
     def _pmf(self, x: Floats) -> Floats:
         values, masses = self._atoms()
-        at = np.searchsorted(values, x)
-        return np.where(np.append(values, np.nan)[at] == x, np.append(masses, 0.0)[at], 0.0)
+        at = np.searchsorted(values, x).clip(max=len(values) - 1)
+        return np.where(values[at] == x, masses[at], 0.0) if len(values) else np.zeros(len(x))
 
     def hazard(self, x: ArrayLike) -> Numbers:
         """The density over the survival function; `inf` where nothing survives."""
@@ -362,6 +362,10 @@ class Law(Distribution[np.float64]):
         if upper.any():
             result[upper] = self._isf(q[upper])
         return np.clip(result, *self.support)
+
+    def _for_drawing(self, p: Floats, q: Floats) -> Floats:
+        """`_invert` at thousands of levels, to the accuracy that a simulation needs."""
+        return self._invert(p, q)
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
         q = 1 - random.random(n)

@@ -70,6 +70,9 @@ class Mapped(ByQuantile):
     def _invert(self, p: Floats, q: Floats) -> Floats:
         return np.clip(self._line.at(self._law._invert(p, q)), *self.support)
 
+    def _for_drawing(self, p: Floats, q: Floats) -> Floats:
+        return np.clip(self._line.at(self._law._for_drawing(p, q)), *self.support)
+
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
         return self._line.at(self._law._sample(n, random))
 

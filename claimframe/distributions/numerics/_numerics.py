@@ -109,9 +109,9 @@ def log1p(z: np.typing.NDArray[np.inexact]) -> np.typing.NDArray[np.inexact]:
     return np.asarray(size + 1j * np.arctan2(y, 1 + x))
 
 
-def running_sum(terms: Floats) -> Floats:
+def running_sum(terms: Floats, out: Floats | None = None) -> Floats:
     """A running sum that does not drift over a million terms: its rounding is summed apart."""
-    sums = terms.cumsum()
+    sums = terms.cumsum(out=out)
     lost = sums[:-1] - sums[1:]
     lost += terms[1:]
     sums[1:] += lost.cumsum(out=lost)
@@ -121,7 +121,9 @@ def running_sum(terms: Floats) -> Floats:
 def sums_before(terms: Floats) -> Floats:
     """The sum of the terms before each, and then of all."""
     sums = np.concatenate([[0.0], terms])
-    return running_sum(sums) if len(terms) > 1 else sums
+    if len(terms) > 1:
+        running_sum(terms, out=sums[1:])
+    return sums
 
 
 def sums_from(terms: Floats) -> Floats:

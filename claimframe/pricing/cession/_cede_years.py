@@ -22,7 +22,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.pricing.cession._apply import Prepared
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
 from claimframe.pricing.cession._quota_share import share_of_side
-from claimframe.pricing.treaties._meeting import Side, side_basis, table_faults
+from claimframe.pricing.treaties._meeting import Side, is_plain_share, side_basis, table_faults
 from claimframe.pricing.treaties._programme import (
     ONE_YEAR_ONLY,
     Programme,
@@ -33,7 +33,6 @@ from claimframe.pricing.treaties._programme import (
     treaties_in,
     varies_by_year,
 )
-from claimframe.pricing.treaties._proportional import QuotaShare
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
 
@@ -127,10 +126,6 @@ def _per_row(treaty: Treaty) -> Treaty:
     return treaty
 
 
-def _is_plain_share(treaty: Treaty) -> bool:
-    return isinstance(treaty, QuotaShare) and treaty.capacity is None and treaty.corridor is None
-
-
 def years_side(
     events: EventTable, stages: Sequence[Stage], premium: Data | float | None, side: Side
 ) -> EventTable:
@@ -140,7 +135,7 @@ def years_side(
     gross = events._events
     stated = side_basis(events._stated, stages, side)
     if not isinstance(gross, SimulatedEvents):
-        if all(map(_is_plain_share, treaties_in(stages))):
+        if all(map(is_plain_share, treaties_in(stages))):
             rated = gross.scaled(share_of_side(stages, side))
             return replace(events, _events=rated, _stated=stated)
         raise ClaimframeError(

@@ -17,7 +17,7 @@ from claimframe._core._errors import counted
 from claimframe._core._notes import Code, warn
 from claimframe._core._value import described
 from claimframe._core._words import listed
-from claimframe.aggregate.events._event_table import EventTable
+from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.model._counted import keeps_every_claim
 from claimframe.aggregate.model._years import Occurrences
@@ -64,7 +64,9 @@ def side_basis(
     """
     treaties = treaties_in(stages)
     # A surplus leaves the cedant a share of every claim, but cedes only those of large risks.
-    shaping = [t for t in treaties if not (_is_share(t) and (side == "retained" or _takes_all(t)))]
+    shaping = [
+        t for t in treaties if not (_is_share(t) and (side == "retained" or is_plain_share(t)))
+    ]
     part = gross.claim_part
     if shaping:
         terms = listed(list(dict.fromkeys(map(_terms, shaping))))
@@ -86,7 +88,7 @@ def side_basis(
 
 def _side_limit(gross: Basis, treaties: list[Treaty], side: Side, premium: float) -> float:
     limit = gross.cover_limit or math.inf
-    if math.isfinite(limit) and all(map(_takes_all, treaties)):
+    if math.isfinite(limit) and all(map(is_plain_share, treaties)):
         kept = math.prod(1 - treaty.share for treaty in treaties)
         return limit * (kept if side == "retained" else 1 - kept)
     if side == "retained":
@@ -98,7 +100,7 @@ def _is_share(treaty: Treaty) -> bool:
     return isinstance(treaty, Proportional) and treaty.corridor is None
 
 
-def _takes_all(treaty: Treaty) -> bool:
+def is_plain_share(treaty: Treaty) -> bool:
     """Whether the treaty takes one share of every amount."""
     return isinstance(treaty, Proportional) and _is_share(treaty) and not treaty._needs_sum_insured
 
@@ -152,7 +154,7 @@ def _short_of(
         layers = layers_in([stage])
         if not layers:
             short += stage * with_shares
-            if not _takes_all(stage[0]):  # what is left of a small claim is not known
+            if not is_plain_share(stage[0]):  # what is left of a small claim is not known
                 break
             threshold *= 1 - stage[0].share
         elif layers[0].per != "risk":
