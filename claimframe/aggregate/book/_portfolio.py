@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import starmap
 from typing import Any, Literal
 
 import numpy as np
@@ -102,11 +101,9 @@ def portfolio(
                 "with covered(limit=...)."
             )
     scenarios = Scenarios(joint, [Margin(law, joint) for law in laws.values()], simulations, seed)
-    total = Sampled(
-        scenarios.totals,
-        mean=math.fsum(law.mean() for law in laws.values()),
-        moments_below=min(map(_moments_below, laws.values())),
-    )
+    mean = math.fsum(law.mean() for law in laws.values())
+    heaviest = min(map(_moments_below, laws.values()))
+    total = Sampled(scenarios.totals, mean=mean, moments_below=heaviest)
     years = [p._effective_years for p in parts.values() if isinstance(p, EventTable) and p.years]
     fewest = min([simulations, *years])
     return Portfolio(laws, total, basis, scenarios, fewest)
@@ -168,9 +165,8 @@ class Portfolio(Result):
                 "std_error": np.where(has_variance, error, np.nan),
                 "share": amount / amount.sum(),
             }
-        return pl.DataFrame(
-            [pl.Series("name", list(self.parts)), *starmap(nullable, numbers.items())]
-        )
+        columns = [nullable(name, values) for name, values in numbers.items()]
+        return pl.DataFrame([pl.Series("name", list(self.parts)), *columns])
 
     def diversification(self, p: ArrayLike = 0.99, *, strict: bool = False) -> pl.DataFrame:
         """Return what holding the parts together saves, with a row for each level.

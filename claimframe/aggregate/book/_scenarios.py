@@ -64,10 +64,9 @@ class Scenarios:
             powers = np.array([np.ones_like(amounts), amounts, amounts**2])
             return np.asarray(np.einsum("wn,kpn->wkp", weights, powers))
 
+        blocks = map_blocks(sums, range(0, self.count, _BLOCK))
         # Each is the mean of a weight times the powers 0, 1 and 2 of the parts' amounts.
-        tail, squared, near = (
-            np.sum(map_blocks(sums, range(0, self.count, _BLOCK)), axis=0) / self.count
-        )
+        tail, squared, near = np.sum(blocks, axis=0) / self.count
         centre = near[1] / near[0]
         mean_gap = tail[1] - centre * tail[0]
         mean_square = squared[2] - 2 * centre * squared[1] + centre**2 * squared[0]

@@ -71,7 +71,7 @@ def _several_estimates(name: str, count: int, remedy: str) -> Code:
     return Code("several_estimates", finding, serious=True, remedy=remedy)
 
 
-class Unused:
+class UnusedColumns:
     """The columns of a table that have no role, beside its first rows."""
 
     def __init__(self, table: Table, used: Iterable[str | None]) -> None:
@@ -79,9 +79,8 @@ class Unused:
         taken = {table.column(name) for name in used if name is not None}
         plain = [n for n, t in table.schema.items() if not (t.is_nested() or t == pl.Object)]
         self.names = [name for name in plain if name not in taken]
-        self.head = table.collect(
-            table.frame.select(map(column_named, plain)).head(_ROWS_LOOKED_AT)
-        )
+        first_rows = table.frame.select(map(column_named, plain)).head(_ROWS_LOOKED_AT)
+        self.head = table.collect(first_rows)
 
     def numbers(self, name: str) -> pl.Series | None:
         column = self.head[name]
@@ -105,10 +104,8 @@ class Unused:
         """Warn if only one of a standard deviation's two parts is used."""
         for used, other in ((_INDEPENDENT, _CORRELATED), (_CORRELATED, _INDEPENDENT)):
             for name in _named(other, self.names)[:1] if _named(used, std) else ():
-                left, taken = (
-                    self.head.select(self.table.number(self.table.column(n)).sum()).item()
-                    for n in (name, std[0])
-                )
+                names = map(self.table.column, [name, std[0]])
+                left, taken = (self.head.select(self.table.number(n).sum()).item() for n in names)
                 if left > _MATERIAL * taken:
                     finding = (
                         f"The standard deviations leave out {name!r}, which is "

@@ -30,9 +30,8 @@ _WIDEST_BETA = 0.99  # of the variance of a loss that is all or nothing
 
 
 def is_ord(table: Table) -> bool:
-    return all(map(table.find, ["SummaryId", "EventId"])) and any(
-        map(table.find, ["SampleId", "SampleType"])
-    )
+    has_samples = table.find("SampleId") or table.find("SampleType")
+    return bool(table.find("SummaryId") and table.find("EventId") and has_samples)
 
 
 def read_ord(

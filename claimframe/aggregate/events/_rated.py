@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +32,8 @@ class EventLaws(NamedTuple):
 
     def curves(self) -> Curves:
         model = Model((Part(self.frequency, self.severity),))
-        rate = self.frequency.mean()
-        return Curves(
-            lambda: Aggregate(model, Settings()),
-            lambda: Largest(rate, self.severity),
-            self.accuracy,
-        )
+        largest = partial(Largest, self.frequency.mean(), self.severity)
+        return Curves(partial(Aggregate, model, Settings()), largest, self.accuracy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,9 +168,8 @@ def _event_laws(rate: Floats, mean: Floats, std: Floats, maximum: Floats) -> Eve
         rates.append(rate[uncertain].sum())
         share = rate[uncertain] / rates[-1]
         with np.errstate(all="ignore"):
-            table = tabulate(
-                BetaMixture(share, mean[uncertain], std[uncertain], maximum[uncertain])
-            )
+            mixture = BetaMixture(share, mean[uncertain], std[uncertain], maximum[uncertain])
+            table = tabulate(mixture)
         laws.append(table)
         accuracy = table.accuracy
     if not laws:

@@ -14,7 +14,7 @@ from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.aggregate.events._checks import (
-    Unused,
+    UnusedColumns,
     are_swapped,
     note_empty_years,
     note_return_periods,
@@ -84,7 +84,7 @@ def read_rated(
         columns = columns.insert_column(0, table.keys(rows, [event])[event].alias("event"))
     events = RatedEvents(*Segments.of(table.keys(rows, keys), keys), columns)
     note_repeats(table, numbers["mean"], events.segments)
-    unused = Unused(whole, [*keys, rate, mean, *std, maximum, event])
+    unused = UnusedColumns(whole, [*keys, rate, mean, *std, maximum, event])
     unused.note_columns()
     unused.note_other_std(std)
     if event is None:
@@ -194,7 +194,7 @@ def read_simulated(
     events = events.summed(segments, segment)
 
     note_repeats(table, amounts, segments)
-    unused = Unused(whole, [*keys, year, amount, event, day, weight])
+    unused = UnusedColumns(whole, [*keys, year, amount, event, day, weight])
     unused.note_columns()
     occurrence = [*keys, year, *filter(None, [event, day])]
     if event is None:

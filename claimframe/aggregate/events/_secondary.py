@@ -103,9 +103,8 @@ class Tabulated(Law):
         first = self._cell(low) + 1
         last = self._cell(high)
         before, beyond = self._areas
-        whole = np.where(
-            before[last] < beyond[first], before[last] - before[first], beyond[first] - beyond[last]
-        )
+        from_below, from_above = before[last] - before[first], beyond[first] - beyond[last]
+        whole = np.where(before[last] < beyond[first], from_below, from_above)
         ends = self._trapezoid(low, self.amounts[first]) + self._trapezoid(self.amounts[last], high)
         return certain + np.where(first > last, self._trapezoid(low, high), whole + ends)
 

@@ -45,13 +45,11 @@ class Model:
 
     def cumulant(self, order: int) -> float:
         """The mean, the variance or the third central moment."""
-        return sum(
-            composed(
-                list(frequency._cumulants()[:order]),
-                [severity.mean(), *map(severity.central_moment, range(2, order + 1))],
-            )
-            for frequency, severity in self.active
-        )
+        total = 0.0
+        for frequency, severity in self.active:
+            sizes = [severity.mean(), *map(severity.central_moment, range(2, order + 1))]
+            total += composed(list(frequency._cumulants()[:order]), sizes)
+        return total
 
     @cached_property
     def _mean(self) -> float:

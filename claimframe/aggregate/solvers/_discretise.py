@@ -48,9 +48,8 @@ def discretise(
         raise ClaimframeError(f"{law!r} can be negative, and a lattice starts at 0. Truncate it.")
     with np.errstate(all="ignore"):
         above = lattice_tails(law, step, points, method)
-    return pl.DataFrame(
-        {"amount": np.arange(points) * step, "probability": masses_of(above), "sf": above}
-    )
+    amounts = np.arange(points) * step
+    return pl.DataFrame({"amount": amounts, "probability": masses_of(above), "sf": above})
 
 
 def masses_of(above: Floats) -> Floats:

@@ -60,9 +60,8 @@ class Refinement(NamedTuple):
         below = (values + errors)[: len(x)]
         above = (values - errors)[len(x) :]
         # A p that equals the top of a clear rise counts as reached, though rounding may hide that.
-        is_reached = (above >= p + ROUNDING) | (
-            (above >= p - ROUNDING) & (p - below > 8 * ROUNDING)
-        )
+        is_clear_rise = (above >= p - ROUNDING) & (p - below > 8 * ROUNDING)
+        is_reached = (above >= p + ROUNDING) | is_clear_rise
         return (below < p - ROUNDING) & is_reached
 
     def quantile_error(self, x: Floats, p: Floats, rtol: float) -> Floats:

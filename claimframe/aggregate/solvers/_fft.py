@@ -111,10 +111,8 @@ def from_zero(parts: Sequence[LatticePart], method: str) -> Floats:
         raise ClaimframeError(
             f"method={method!r} would take minutes on {points:,} points. Use method='fft'."
         )
-    laws = (
-        part.frequency._compound(masses_of(part.above), recursive=method == "panjer")
-        for part in parts
-    )
+    recursive = method == "panjer"
+    laws = (part.frequency._compound(masses_of(part.above), recursive=recursive) for part in parts)
     return reduce(lambda total, law: convolve(total, law, points), laws)
 
 

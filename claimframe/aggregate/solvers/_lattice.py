@@ -118,7 +118,7 @@ class Lattice(Law):
     def _knots(self) -> Floats:
         return self.amounts[:: -(-self.points // 256)]
 
-    def _unbounded(self, order: int) -> float:
+    def _full_cumulant(self, order: int) -> float:
         """A cumulant of S on the endless lattice, with claims past the last point as they are."""
         total = 0.0
         k = np.arange(self.points + 1.0)
@@ -143,7 +143,7 @@ class Lattice(Law):
 
         result = beyond(start) - beyond(start + width)
         if np.isinf(width).any() and (self.lost > _ROUNDING or math.isinf(self.model.cumulant(1))):
-            result[np.isinf(width)] += max(self._unbounded(1) - areas[0], 0.0)
+            result[np.isinf(width)] += max(self._full_cumulant(1) - areas[0], 0.0)
         return np.asarray(np.maximum(result, 0))
 
     def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
@@ -157,7 +157,7 @@ class Lattice(Law):
                 return math.inf
             if order != 2:
                 self._refuse(f"A moment of order {order:g}")
-            square = self._unbounded(2) + (self._unbounded(1) - at) ** 2
+            square = self._full_cumulant(2) + (self._full_cumulant(1) - at) ** 2
             return float(square - np.maximum(at - self.amounts, 0) ** 2 @ self.masses)
 
         self._index(np.where(np.isinf(width) | (side < 0), start, start + width))

@@ -229,11 +229,8 @@ class CountLaw(Distribution[np.int64]):
 
     def _invert(self, p: Floats, q: Floats) -> Floats:
         def reached(k: Floats) -> Flags:
-            return np.where(
-                p <= 0.5,
-                self._cdf(k) >= np.maximum(p * (1 - 1e-13), 1e-320),
-                self._sf(k) <= q * (1 + 1e-13),
-            )
+            is_reached = self._cdf(k) >= np.maximum(p * (1 - 1e-13), 1e-320)
+            return np.where(p <= 0.5, is_reached, self._sf(k) <= q * (1 + 1e-13))
 
         low = np.full(len(p), -1.0)
         high = np.full(len(p), min(15.0, self._largest))

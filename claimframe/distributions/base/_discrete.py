@@ -29,9 +29,8 @@ class Discrete(Law):
     probabilities: Floats
 
     def __init__(self, *, values: ArrayLike, probabilities: ArrayLike) -> None:
-        self._tabulate(
-            as_floats("values", values), probabilities_of("probabilities", probabilities)
-        )
+        weights = probabilities_of("probabilities", probabilities)
+        self._tabulate(as_floats("values", values), weights)
 
     def _tabulate(self, values: Floats, weights: Floats) -> None:
         if values.shape != weights.shape or values.ndim != 1 or not np.isfinite(values).all():

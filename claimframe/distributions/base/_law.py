@@ -114,10 +114,8 @@ class Law(Distribution[np.float64]):
 
     def hazard(self, x: ArrayLike) -> Numbers:
         """The density over the survival function; `inf` where nothing survives."""
-        return apply(
-            lambda x: np.where(self._sf(x) > 0, self._pdf(x) / self._sf(x), np.inf),
-            as_floats("x", x),
-        )
+        at = as_floats("x", x)
+        return apply(lambda x: np.where(self._sf(x) > 0, self._pdf(x) / self._sf(x), np.inf), at)
 
     def isf(self, q: ArrayLike) -> Numbers:
         """The least x with P(X > x) ≤ q: the quantile at 1 − q, for a q too small to subtract."""
@@ -141,9 +139,8 @@ class Law(Distribution[np.float64]):
                 return 1.0
             return self._moment(k) if k > 0 else self._inverse_moment(-k)
 
-        return apply(
-            lambda orders: np.array([one(k) for k in orders.tolist()]), as_floats("order", order)
-        )
+        orders = as_floats("order", order)
+        return apply(lambda flat: np.array([one(k) for k in flat.tolist()]), orders)
 
     def _inverse_moment(self, order: float) -> float:
         return self.power(-1)._moment(order)
@@ -267,7 +264,7 @@ class Law(Distribution[np.float64]):
             per: `"loss"` counts every loss, and `"payment"` only those above the deductible.
         """
         line = Polyline.cover(deductible, limit, share, franchise=franchise)
-        return self._given(per, deductible)._mapped(line)
+        return self._per(per, deductible)._mapped(line)
 
     def retained(
         self,
@@ -279,7 +276,7 @@ class Law(Distribution[np.float64]):
         per: Per = "loss",
     ) -> Law:
         """The distribution of what is left of X after the payment that `covered` describes."""
-        law = self._given(per, deductible)
+        law = self._per(per, deductible)
         line = Polyline.cover(deductible, limit, share, franchise=franchise)
         paid = float(law.sf(deductible))
         if not franchise or deductible == 0:
@@ -293,7 +290,7 @@ class Law(Distribution[np.float64]):
             return large
         return law.truncated(upper=deductible)._mixed_with(large, [law.cdf(deductible), paid])
 
-    def _given(self, per: Per, deductible: float) -> Law:
+    def _per(self, per: Per, deductible: float) -> Law:
         check_choice("per", per, ["loss", "payment"])
         return self if per == "loss" else self._exceeding(deductible)
 
@@ -339,9 +336,8 @@ class Law(Distribution[np.float64]):
     def _between(self, low: Floats, high: Floats) -> Floats:
         """P(low < X ≤ high), from whichever tail keeps its digits."""
         upper = self._sf(low)
-        return np.maximum(
-            np.where(upper < 0.5, upper - self._sf(high), self._cdf(high) - self._cdf(low)), 0
-        )
+        chance = np.where(upper < 0.5, upper - self._sf(high), self._cdf(high) - self._cdf(low))
+        return np.maximum(chance, 0)
 
     def _ppf(self, p: Floats) -> Floats:
         """The least x with F(x) ≥ p. Used for p up to a half, and `_isf` beyond."""
@@ -449,10 +445,8 @@ class Law(Distribution[np.float64]):
             return 0.0
         if math.isinf(mean) or order >= self._decay().moments_below:
             return math.inf
-        terms = [
-            math.comb(order, k) * (self._moment(k) if k else 1.0) * (-mean) ** (order - k)
-            for k in range(order + 1)
-        ]
+        raw = [1.0, *map(self._moment, range(1, order + 1))]
+        terms = [math.comb(order, k) * m * (-mean) ** (order - k) for k, m in enumerate(raw)]
         if not all(map(math.isfinite, terms)):
             return math.inf
         keeps_digits = abs(math.fsum(terms)) > 1e-4 * max(map(abs, terms))

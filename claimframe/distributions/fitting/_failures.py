@@ -64,11 +64,8 @@ def note_failures(notes: Notes, estimates: ParameterEstimates, tried: Flags, adv
     is_notable = np.abs(drift) >= _NOTABLE * np.abs(drift).max(axis=1, keepdims=True)
     directions = np.where(is_notable, np.sign(drift), 0.0)
     for signs in np.unique(directions[failed], axis=0):
-        moves = [
-            f"{name} {'grows' if sign > 0 else 'falls'}"
-            for name, sign in zip(estimates.drift, signs, strict=True)
-            if sign
-        ]
+        moving = zip(estimates.drift, signs, strict=True)
+        moves = [f"{name} {'grows' if sign > 0 else 'falls'}" for name, sign in moving if sign]
         how = " and ".join(moves) or "the parameters move"
         finding = f"The likelihood has no maximum: it runs to a boundary as {how}."
         alike = failed & (directions == signs).all(axis=1)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -104,14 +105,69 @@ def compare_frequencies(
     return ranked([_fit(sample, family, "likelihood", None, None) for family in families])
 
 
+@dataclass(frozen=True)
+class _Form:
+    """A family of counts, and whether it is truncated or modified at zero."""
+
+    family: Any
+    zero: Zero
+
+    def check_exposable(self) -> None:
+        if self.zero or FREQUENCIES[self.family].exposed is None:
+            raise ClaimframeError(
+                "Only the plain Poisson, NegativeBinomial, Geometric and Binomial distributions "
+                "take exposure, or years that are partly observed."
+            )
+
+    def exposed(self, parameters: Mapping[str, Any], exposure: Any) -> dict[str, Any]:
+        name = FREQUENCIES[self.family].exposed
+        return {**parameters, name: parameters[name] * exposure} if name else dict(parameters)
+
+    def build(self, zero_probability: float = 0, exposure: float = 1, **given: float) -> CountLaw:
+        if exposure != 1:
+            self.check_exposable()
+        law: CountLaw = self.family(**self.exposed(given, exposure))
+        return law.zero_modified(zero_probability) if self.zero else law
+
+    def log_pmf(self, parameters: Mapping[str, Floats], k: Floats, exposure: Floats) -> Floats:
+        exposed = self.exposed(parameters, exposure)
+        none = exposed.pop("zero_probability", 0.0)
+        law = self.family._batch(**exposed)
+        if self.zero is None:
+            return np.asarray(law._log_pmf(k))
+        some = law._log_pmf(k) - np.log(-np.expm1(law._log_pmf(0 * k))) + np.log1p(-none)
+        return np.asarray(np.where(k == 0, np.log(none), some))
+
+    def moments(self, sample: CountSample, segment: int, count: int) -> Moments:
+        rows = sample.segment == segment
+        observed, covariance = sample_moments(sample.count[rows], sample.weight[rows], count)
+        exposures, which = np.unique(sample.exposure[rows], return_inverse=True)
+        shares = sums_by(which, sample.weight[rows]) / sample.weight[rows].sum()
+
+        def of_law(parameters: dict[str, float]) -> Floats:
+            laws = [self.build(exposure=exposure, **parameters) for exposure in exposures]
+            table = [[law.moment(order) for law in laws] for order in range(1, count + 1)]
+            return np.asarray(np.array(table) @ shares)
+
+        return Moments(observed, covariance, of_law)
+
+
 def _fit(
     sample: CountSample, family: Any, method: str, fixed: Mapping[str, float] | None, zero: Zero
 ) -> Fit[CountLaw]:
     fittable = [member for member, row in FREQUENCIES.items() if row.start]
     family = check_family(family, fittable, "cf.Poisson")
-    given = _checked_fixed(sample, family, fixed, zero)
-    size = sample.total(1.0)
-    notes = sample.notes.copy()
+    form, example = _Form(family, zero), FREQUENCIES[family].example
+    if zero is not None:
+        check_choice("zero", zero, ["truncated", "modified"])
+    if (sample.exposure != 1).any():
+        form.check_exposable()
+    given = check_fixed(fixed, example, *["zero_probability"] * (zero == "modified"))
+    if "trials" in example.parameters and "trials" not in given:
+        raise ClaimframeError(
+            f"Give a {family.__name__} fit its number of trials, as in fixed={{'trials': 10}}."
+        )
+    size, notes = sample.total(1.0), sample.notes.copy()
     with np.errstate(all="ignore"):
         mean = sample.total(sample.count) / sample.total(sample.exposure)
         scales = _scales(sample, family, mean, given, zero)
@@ -119,11 +175,9 @@ def _fit(
     rows = np.bincount(sample.segment, minlength=len(size))
     wanted = (np.maximum(size, rows) >= free) & (mean > 0)
 
-    log_pmf = partial(_log_pmf, family, zero)
-    build = partial(_build, family, zero)
-    terms = [Term(log_pmf, sample.segment, sample.weight, [sample.count, sample.exposure])]
+    terms = [Term(form.log_pmf, sample.segment, sample.weight, [sample.count, sample.exposure])]
     if method == "moments":
-        moments = partial(_moments, sample, family, build)
+        moments = partial(form.moments, sample)
         estimates = fit_moments(moments, lambda segment: [{}], terms, scales, size, wanted, notes)
     else:
         estimates = fit_terms(terms, scales, size, wanted)
@@ -144,28 +198,10 @@ def _fit(
         _threshold=sample.threshold,
         _estimates=estimates,
         _free=free,
-        _build=build,
-        _tests=partial(count_tests, log_pmf),
+        _build=form.build,
+        _tests=partial(count_tests, form.log_pmf),
         _notes_on_law=notes,
     )
-
-
-def _checked_fixed(
-    sample: CountSample, family: type, fixed: Mapping[str, float] | None, zero: Zero
-) -> dict[str, float]:
-    """Refuse options that the family cannot take, and return the fixed parameters."""
-    if zero is not None:
-        check_choice("zero", zero, ["truncated", "modified"])
-    if (sample.exposure != 1).any():
-        _check_exposable(family, zero)
-    example = FREQUENCIES[family].example
-    more = ["zero_probability"] if zero == "modified" else []
-    given = check_fixed(fixed, example, *more)
-    if "trials" in example.parameters and "trials" not in given:
-        raise ClaimframeError(
-            f"Give a {family.__name__} fit its number of trials, as in fixed={{'trials': 10}}."
-        )
-    return given
 
 
 def _scales(
@@ -189,56 +225,3 @@ def _scales(
             may_be_negative = family is ExtendedNegativeBinomial and name == "size"
             scales[name] = Scale("log", column, -1.0 if may_be_negative else 0.0)
     return scales
-
-
-def _build(
-    family: Any, zero: Zero, zero_probability: float = 0.0, exposure: float = 1, **parameters: float
-) -> CountLaw:
-    if exposure != 1:
-        _check_exposable(family, zero)
-        parameters = _exposed(family, parameters, exposure)
-    law: CountLaw = family(**parameters)
-    return law.zero_modified(zero_probability) if zero else law
-
-
-def _check_exposable(family: type, zero: Zero) -> None:
-    if zero or FREQUENCIES[family].exposed is None:
-        raise ClaimframeError(
-            "Only the plain Poisson, NegativeBinomial, Geometric and Binomial distributions take "
-            "exposure, or years that are partly observed."
-        )
-
-
-def _exposed(family: type, parameters: Mapping[str, Any], exposure: Any) -> dict[str, Any]:
-    scaled = dict(parameters)
-    if name := FREQUENCIES[family].exposed:
-        scaled[name] = scaled[name] * exposure
-    return scaled
-
-
-def _log_pmf(
-    family: Any, zero: Zero, parameters: Mapping[str, Floats], k: Floats, exposure: Floats
-) -> Floats:
-    exposed = _exposed(family, parameters, exposure)
-    none = exposed.pop("zero_probability", 0.0)
-    law = family._batch(**exposed)
-    if zero is None:
-        return np.asarray(law._log_pmf(k))
-    some = law._log_pmf(k) - np.log(-np.expm1(law._log_pmf(0 * k))) + np.log1p(-none)
-    return np.asarray(np.where(k == 0, np.log(none), some))
-
-
-def _moments(
-    sample: CountSample, family: type, build: Callable[..., CountLaw], segment: int, count: int
-) -> Moments:
-    rows = sample.segment == segment
-    observed, covariance = sample_moments(sample.count[rows], sample.weight[rows], count)
-    exposures, which = np.unique(sample.exposure[rows], return_inverse=True)
-    shares = sums_by(which, sample.weight[rows]) / sample.weight[rows].sum()
-
-    def of_law(parameters: dict[str, float]) -> Floats:
-        laws = [build(**_exposed(family, parameters, exposure)) for exposure in exposures]
-        table = [[law.moment(order) for law in laws] for order in range(1, count + 1)]
-        return np.asarray(np.array(table) @ shares)
-
-    return Moments(observed, covariance, of_law)

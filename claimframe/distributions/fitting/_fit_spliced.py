@@ -48,7 +48,7 @@ class _Joined(JoinedFormulas):
         self.threshold = parameters["threshold"]
         self.minimum = parameters["minimum"]
         self.share = parameters[_SHARE]
-        # What each part's own probabilities are multiplied by.
+        # What each part's probabilities are multiplied by, so that the two add up to 1.
         self.body_factor = (1 - self.share) / self.body._between(self.minimum, self.threshold)
         self.log_tail_factor = np.log(self.share) - self.tail._log_sf(self.threshold)
 
@@ -65,11 +65,8 @@ class _Joined(JoinedFormulas):
 
 
 def _of_part(parameters: Mapping[str, Any], part: str) -> dict[str, Any]:
-    return {
-        name.removeprefix(f"{part}_"): value
-        for name, value in parameters.items()
-        if name.startswith(f"{part}_") and name != _SHARE
-    }
+    names = [name for name in parameters if name.startswith(f"{part}_") and name != _SHARE]
+    return {name.removeprefix(f"{part}_"): parameters[name] for name in names}
 
 
 def _law(body: Any, tail: Any, **parameters: float) -> Spliced:

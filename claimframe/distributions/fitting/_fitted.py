@@ -202,10 +202,8 @@ class Fit(Result, Generic[Fitted]):
                 "bic": self._free * np.log(self._observations) - 2 * found.log_likelihood,
                 **self._tests(self),
             }
-        columns = [
-            nullable(name, np.where(found.converged, v, np.nan)[members])
-            for name, v in numbers.items()
-        ]
+        if_fitted = np.where(found.converged, 0.0, np.nan)
+        columns = [nullable(name, (v + if_fitted)[members]) for name, v in numbers.items()]
         columns.append(pl.Series("observations", self._observations[members]))
         columns.append(pl.Series("converged", found.converged[members]))
         return self._all.label(members, columns)

@@ -67,7 +67,7 @@ def maximise(objective: Objective, theta: Floats, axes: Floats | None = None) ->
 
 
 class _NewtonStep:
-    """The step to the top of the local quadratic, and what that says of the ground around θ."""
+    """The step to the maximum of the local quadratic, and whether θ is at a peak or a plateau."""
 
     def __init__(self, gradient: Floats, hessian: Floats, axes: Floats) -> None:
         is_blocked = ~np.isfinite(hessian).all(axis=(1, 2))  # a point fell outside the support
@@ -88,9 +88,8 @@ class _NewtonStep:
 
         is_flat = axis_lengths.max(axis=(1, 2)) ** -2 < _FLAT
         self.is_on_plateau = is_flat & (self.gain < 1e-9)
-        self.is_concave = (
-            ((curvature > 0) & (curvature < _STEEP)).all(axis=1) & ~is_blocked & ~is_flat
-        )
+        is_curved = ((curvature > 0) & (curvature < _STEEP)).all(axis=1)
+        self.is_concave = is_curved & ~is_blocked & ~is_flat
         can_shrink = axis_lengths.min(axis=(1, 2)) > 1e-9
         self.has_better_axes = (np.abs(curvature) > 10).any(axis=1) & can_shrink
 

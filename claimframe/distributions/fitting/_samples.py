@@ -101,11 +101,9 @@ class Sample:
         meeting = np.full(len(self.segments), threshold)
 
         def side(rows: Flags, origin: Floats, end: Floats) -> Side:
-            of_row = segment[rows]
+            of_row, chosen = segment[rows], amount[rows]
             with np.errstate(all="ignore"):
-                summary = _summary(
-                    of_row, weight[rows], amount[rows], np.log(amount[rows]), origin, end
-                )
+                summary = _summary(of_row, weight[rows], chosen, np.log(chosen), origin, end)
             size = sums_by(of_row, weight[rows], len(end))
             return Side(size, sums_by(of_row, information[rows], len(end)), summary)
 

@@ -47,11 +47,8 @@ def scales_of(family: Any, summary: Summary, given: Mapping[str, float]) -> dict
     """Positive parameters are sought in logs, and the others in steps of the data's spread."""
     row = SEVERITIES[family]
     assert row.start is not None
-    summary = replace(
-        summary,
-        std=np.where(varies(summary), summary.std, summary.mean),
-        sigma=np.where(varies(summary), summary.sigma, 1.0),
-    )
+    std = np.where(varies(summary), summary.std, summary.mean)
+    summary = replace(summary, std=std, sigma=np.where(varies(summary), summary.sigma, 1.0))
     with np.errstate(all="ignore"):
         starts = row.start(summary) | dict(given)
         steps = {

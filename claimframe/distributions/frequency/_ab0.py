@@ -39,9 +39,9 @@ class Poisson(Parametric, CountLaw):
         self._derive(**self._arguments)
 
     def __add__(self, other: Poisson) -> Poisson:
-        return (
-            Poisson(mean=self._mean + other._mean) if isinstance(other, Poisson) else NotImplemented
-        )
+        if not isinstance(other, Poisson):
+            return NotImplemented
+        return Poisson(mean=self._mean + other._mean)
 
     def _log_pmf(self, k: Floats) -> Floats:
         return log_poisson(k, self._mean)

@@ -80,7 +80,7 @@ class ExtendedNegativeBinomial(_StartsAtOne):
         0.8536
     """
 
+    _REAL = ("size",)
+
     def __init__(self, *, size: float, beta: float) -> None:
-        self._define(
-            size=check_number("size", size, above=-1), beta=check_number("beta", beta, above=0)
-        )
+        self._start(size=check_number("size", size, above=-1), beta=beta)

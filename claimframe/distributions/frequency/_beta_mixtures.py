@@ -30,24 +30,20 @@ class BetaBinomial(Parametric, CountLaw):
 
     def __init__(self, *, trials: int, a: float, b: float) -> None:
         trials = check_whole("trials", trials, at_least=1, at_most=1_000_000)
-        self._define(
-            trials=trials, a=check_number("a", a, above=0), b=check_number("b", b, above=0)
-        )
+        a, b = check_number("a", a, above=0), check_number("b", b, above=0)
+        self._define(trials=trials, a=a, b=b)
         self._keep(_largest=float(trials))
 
     def _log_pmf(self, k: Floats) -> Floats:
-        n = self.trials
-        some = np.minimum(k, self.trials)
+        n, a, b = self.trials, self.a, self.b
+        some = np.minimum(k, n)
         ways = -np.log(n + 1.0) - special.betaln(some + 1, n - some + 1)
-        inside = (
-            ways + special.betaln(some + self.a, n - some + self.b) - special.betaln(self.a, self.b)
-        )
+        inside = ways + special.betaln(some + a, n - some + b) - special.betaln(a, b)
         return np.where(k <= n, inside, -np.inf)
 
     def _factorial(self, order: int) -> float:
-        return math.prod(
-            max(self.trials - j, 0) * (self.a + j) / (self.a + self.b + j) for j in range(order)
-        )
+        n, a, b = self.trials, self.a, self.b
+        return math.prod(max(n - j, 0) * (a + j) / (a + b + j) for j in range(order))
 
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
         return random.binomial(self.trials, random.beta(self.a, self.b, n))
@@ -75,9 +71,8 @@ class GeneralizedWaring(Parametric, CountLaw):
 
     def _log_pmf(self, k: Floats) -> Floats:
         ways = -np.log(self.size + k) - special.betaln(self.size, k + 1)
-        return np.asarray(
-            ways + special.betaln(self.a + self.size, self.b + k) - special.betaln(self.a, self.b)
-        )
+        mixed = special.betaln(self.a + self.size, self.b + k)
+        return np.asarray(ways + mixed - special.betaln(self.a, self.b))
 
     def _factorial(self, order: int) -> float:
         if order >= self.a:
@@ -115,9 +110,8 @@ class Thinned(CountLaw):
             last = (kept + reach) / self.probability
             if last - first > 1e8:
                 raise ClaimframeError(f"{self!r} is thinned too far to tabulate.")
-            totals = np.arange(
-                min(first, max(self._largest - reach, kept)) // 1, min(last, self._largest) + 1
-            )
+            first = min(first, max(self._largest - reach, kept)) // 1
+            totals = np.arange(first, min(last, self._largest) + 1)
             chances = log_binomial(kept, totals, self.probability, 1 - self.probability)
             return np.exp(np.where(totals > 0, chances, 0.0) + self.law._log_pmf(totals)).sum()
 

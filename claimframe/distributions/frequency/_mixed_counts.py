@@ -79,9 +79,8 @@ class MixedPoisson(CountLaw):
         low = k <= self.mixing._ppf(np.array([0.5]))
         for part, upper in ((low, False), (~low, True)):
             counts, at = np.unique(np.append(k[part], k[part] - 1), return_inverse=True)
-            tails = np.where(
-                counts < 0, float(upper), self._arrival(np.maximum(counts, 0), upper=upper)
-            )
+            tails = self._arrival(np.maximum(counts, 0), upper=upper)
+            tails[counts < 0] = upper
             result[part] = np.abs(np.subtract(*tails[at].reshape(2, -1)))
         return result
 
@@ -172,9 +171,8 @@ class CompoundCounts(CountLaw):
         return self.primary._growth(self.secondary._growth(w) - 1)
 
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
-        return self.primary._compound(
-            self.secondary._compound(f, recursive=recursive), recursive=recursive
-        )
+        of_event = self.secondary._compound(f, recursive=recursive)
+        return self.primary._compound(of_event, recursive=recursive)
 
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
         ends = np.cumsum(self.primary._sample(n, random))

@@ -90,7 +90,11 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
     g is held divided by a running scale, so that it may start far below the smallest float.
     """
     recursion = _Recursion(a, b, _trimmed(f), len(f))
-    recursion.start(log_start, extra)
+    if extra:
+        recursion.g[0] = math.exp(log_start)
+        recursion.pending[: len(f)] = extra * recursion.k * f
+    else:
+        recursion.g[0], recursion.log_scale = 1.0, log_start
     for first in range(0, len(f), _STRETCH):
         last = min(first + _STRETCH, len(f))
         while recursion.done < last:
@@ -141,10 +145,6 @@ class _FarLags:
             terms *= self.level_spectra[: len(level)]
             later[0] += fft.irfft(terms.sum(axis=0))[_STRETCH:]
 
-    def rescale(self, factor: float) -> None:
-        self.spectra *= factor
-        self.spectra[np.abs(self.spectra) < _TINY] = 0.0
-
 
 class _Recursion:
     """The state of `panjer`. `pending` is what finished stretches add to each later point.
@@ -157,7 +157,7 @@ class _Recursion:
 
         self.dtrsv = dtrsv
         self.a = a
-        self.f = f
+        self.may_be_negative = f.min() < 0
         self.k = np.arange(points, dtype=np.float64)
         self.g = np.zeros(points)
         self.pending = np.zeros(math.ceil(points / _STRETCH) * _STRETCH)
@@ -173,14 +173,6 @@ class _Recursion:
         self.within = [-_windows(h, 1 - _BLOCK, _BLOCK, _BLOCK, 1)[:, ::-1] for h in kernels]
         self.diagonal = self.k * (1 - a * f[0])
         self.far = [_FarLags(h, points) for h in kernels]
-
-    def start(self, log_start: float, extra: float) -> None:
-        if extra:
-            self.g[0] = math.exp(log_start)
-            self.pending[: len(self.f)] = extra * self.k[: len(self.f)] * self.f
-        else:
-            self.g[0] = 1.0
-            self.log_scale = log_start
 
     def solve_block(self, first: int, last: int) -> None:
         """Solve for the next points of the stretch, stopping at one that is about to overflow."""
@@ -212,7 +204,8 @@ class _Recursion:
         self.g[np.abs(self.g) < _TINY] = 0.0
         self.halvings += exponent
         for lags in self.far:
-            lags.rescale(2.0**-exponent)
+            lags.spectra *= 2.0**-exponent
+            lags.spectra[np.abs(lags.spectra) < _TINY] = 0.0
 
     def pass_on(self, first: int, last: int) -> None:
         later = self.pending[first + _STRETCH :].reshape(-1, _STRETCH)
@@ -222,8 +215,7 @@ class _Recursion:
                 lags.pass_on(first // _STRETCH, piece, later)
 
     def probabilities(self) -> Floats:
-        g = self.g if self.f.min() < 0 else np.maximum(self.g, 0.0)
-        root = math.exp(
-            (self.log_scale + self.halvings * math.log(2)) / 2
-        )  # the scale may underflow
+        g = self.g if self.may_be_negative else np.maximum(self.g, 0.0)
+        log_scale = self.log_scale + self.halvings * math.log(2)
+        root = math.exp(log_scale / 2)  # the scale itself may underflow
         return g * root * root

@@ -24,10 +24,8 @@ def integrate(function: Callable[[Floats, Ints], Floats], edges: Floats) -> Floa
     takes points `(panel, node)` and the row number of each panel. A panel is halved until its
     halves agree with it, at the geometric mean where it spans orders of magnitude.
     """
-    parts = (
-        _adapt(function, edges[start : start + _QUESTIONS], start)
-        for start in range(0, len(edges), _QUESTIONS)
-    )
+    starts = range(0, len(edges), _QUESTIONS)
+    parts = (_adapt(function, edges[start : start + _QUESTIONS], start) for start in starts)
     return np.concatenate([np.zeros(0), *parts])
 
 

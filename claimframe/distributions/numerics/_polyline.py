@@ -103,9 +103,8 @@ def _follow(
     anchor = np.maximum(piece - 1, 0)
     with np.errstate(all="ignore"):
         slope = np.concatenate([[before], np.diff(corners_y) / np.diff(corners_x), [after]])[piece]
-        rise = np.where(
-            np.isinf(slope), np.where(piece == 0, -np.inf, np.inf), slope * (x - corners_x[anchor])
-        )
+        endless = np.where(piece == 0, -np.inf, np.inf)
+        rise = np.where(np.isinf(slope), endless, slope * (x - corners_x[anchor]))
         result = corners_y[anchor] + np.where(slope == 0, 0.0, rise)
     # Rounding must not carry a value past the next corner, nor leave it short when it is there.
     following = np.minimum(piece, len(xs) - 1)

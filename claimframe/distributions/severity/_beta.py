@@ -53,13 +53,11 @@ class BetaFamily(Family):
         return _beta(self._alpha, self._tau, -self._log_v(x))
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
-        alpha = self._alpha
-        tau = self._tau
+        alpha, tau = self._alpha, self._tau
         t = (log_x - np.log(self.scale)) * self._gamma
         norm = np.log(alpha) if self._is_burr else -special.betaln(alpha, tau)
-        return np.asarray(
-            tau * t - (alpha + tau) * _softplus(t) - log_x + (np.log(self._gamma) + norm)
-        )
+        constant = np.log(self._gamma) + norm
+        return np.asarray(tau * t - (alpha + tau) * _softplus(t) - log_x + constant)
 
     def _ppf(self, p: Floats) -> Floats:
         if self._is_burr:
@@ -69,18 +67,16 @@ class BetaFamily(Family):
     def _isf(self, q: Floats) -> Floats:
         if self._is_burr:
             log_rest = -np.log(q) / self._alpha
-            return np.asarray(
-                self.scale * np.exp((log_rest + np.log(-np.expm1(-log_rest))) / self._gamma)
-            )
+            log_v = log_rest + np.log(-np.expm1(-log_rest))
+            return np.asarray(self.scale * np.exp(log_v / self._gamma))
         return self._from_odds(1 / _odds(self._alpha, self._tau, q))
 
     def _from_odds(self, v: Floats) -> Floats:
         return np.asarray(self.scale * v ** (1 / self._gamma))
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
-        return self._from_odds(
-            random.standard_gamma(self._tau, n) / random.standard_gamma(self._alpha, n)
-        )
+        above, below = (random.standard_gamma(shape, n) for shape in (self._tau, self._alpha))
+        return self._from_odds(above / below)
 
     def _decay(self) -> Decay:
         return Decay(POWER, rate=self._alpha * self._gamma)

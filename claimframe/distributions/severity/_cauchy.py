@@ -38,9 +38,8 @@ class Cauchy(Family):
         return np.arctan2(self.scale, x - self.location) / np.pi
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
-        return np.asarray(
-            -np.log1p(((x - self.location) / self.scale) ** 2) - np.log(np.pi * self.scale)
-        )
+        z = (x - self.location) / self.scale
+        return np.asarray(-np.log1p(z**2) - np.log(np.pi * self.scale))
 
     def _ppf(self, p: Floats) -> Floats:
         return self.location - self._distance(p)
@@ -49,9 +48,8 @@ class Cauchy(Family):
         return self.location + self._distance(q)
 
     def _distance(self, tail: Floats) -> Floats:
-        return self.scale * np.where(
-            tail < 0.25, 1 / np.tan(np.pi * tail), np.tan(np.pi * (0.5 - tail))
-        )
+        z = np.where(tail < 0.25, 1 / np.tan(np.pi * tail), np.tan(np.pi * (0.5 - tail)))
+        return self.scale * z
 
     def _decay(self) -> Decay:
         return Decay(POWER, rate=1.0)

@@ -166,9 +166,8 @@ def _individual(losses: LossTable, notes: Notes) -> Empirical:
     _note_open_end(notes, left)
     notes.add(EXHAUSTED, [0] if (steps.survival[:-1] == 0).any() else [])
     masses = -np.diff(steps.survival, prepend=1.0)
-    return Empirical(
-        np.append(steps.amount, steps.amount[-1]), probabilities=np.append(masses, left)
-    )
+    amounts = np.append(steps.amount, steps.amount[-1])
+    return Empirical(amounts, probabilities=np.append(masses, left))
 
 
 def _ogive(losses: GroupedLosses, notes: Notes) -> Ogive:
@@ -184,9 +183,8 @@ def _ogive(losses: GroupedLosses, notes: Notes) -> Ogive:
     beyond = sums_by(first[~closed], losses._count[~closed], len(edges))
     _note_open_end(notes, beyond.sum() / (beyond.sum() + counts.sum()))
     at = np.flatnonzero(beyond)
-    return Ogive(
-        bounds=np.insert(edges, at, edges[at]), probabilities=np.insert(counts, at, beyond[at])
-    )
+    bounds = np.insert(edges, at, edges[at])  # an open band is an atom at its start
+    return Ogive(bounds=bounds, probabilities=np.insert(counts, at, beyond[at]))
 
 
 class SurvivalCurve(NamedTuple):

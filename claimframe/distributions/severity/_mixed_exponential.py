@@ -48,9 +48,8 @@ class MixedExponential(Mixture):
         location = check_number("location", location, at_least=0)
         listed = tuple(np.ravel(as_floats("means", means)).tolist())
         laws = [Exponential(mean=mean) for mean in listed]
-        super().__init__(
-            [law.shifted(location) if location else law for law in laws], weights=weights
-        )
+        shifted = [law.shifted(location) if location else law for law in laws]
+        super().__init__(shifted, weights=weights)
         self._define(means=listed, weights=self.weights, location=location)
 
     @staticmethod
@@ -66,6 +65,5 @@ class MixedExponential(Mixture):
             >>> [round(mean) for mean in fit.distribution.means]
             [1, 20]
         """
-        return MixedExponentialFamily(
-            check_whole("components", components, at_least=1, at_most=_MOST_COMPONENTS)
-        )
+        components = check_whole("components", components, at_least=1, at_most=_MOST_COMPONENTS)
+        return MixedExponentialFamily(components)

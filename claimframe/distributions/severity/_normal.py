@@ -94,9 +94,8 @@ class Normal(_OfNormal):
     def _moment(self, order: float) -> float:
         self._require_whole(order)
         k = int(order)
-        return math.fsum(
-            math.comb(k, j) * self._central(j) * self._mean ** (k - j) for j in range(k + 1)
-        )
+        terms = (math.comb(k, j) * self._central(j) * self._mean ** (k - j) for j in range(k + 1))
+        return math.fsum(terms)
 
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
         if order != 1:
@@ -206,9 +205,8 @@ class InverseGaussian(ByMoments):
 
     def _log_sf(self, x: Floats) -> Floats:
         z, near, far = self._terms(x)
-        return np.where(
-            z < 0, np.log1p(-np.exp(-z * z / 2) * (near + far)), np.log(near - far) - z * z / 2
-        )
+        below = np.log1p(-np.exp(-z * z / 2) * (near + far))
+        return np.where(z < 0, below, np.log(near - far) - z * z / 2)
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
         squares = self.shape * (x / self._mean - 1) ** 2 / (2 * x)

@@ -129,9 +129,8 @@ class GeneralizedPareto(ByHazard, ByMoments):
             return super()._moment(order)
         n = int(order)
         excess = np.cumprod([1, *(k * self.scale / (1 - k * self.shape) for k in range(1, n + 1))])
-        return math.fsum(
-            math.comb(n, k) * m * self.location ** (n - k) for k, m in enumerate(excess)
-        )
+        terms = (math.comb(n, k) * m * self.location ** (n - k) for k, m in enumerate(excess))
+        return math.fsum(terms)
 
     def _inverse_moment(self, order: float) -> float:
         return Law._inverse_moment(self, order)
@@ -148,9 +147,8 @@ class Uniform(GeneralizedPareto):
     _REAL = _MONEY = ("lower", "upper")
 
     def __init__(self, *, lower: float = 0.0, upper: float) -> None:
-        self._start(
-            lower=lower, upper=check_number("upper", upper, above=check_number("lower", lower))
-        )
+        upper = check_number("upper", upper, above=check_number("lower", lower))
+        self._start(lower=lower, upper=upper)
 
     def _derive(self, **given: Any) -> None:
         self._keep(shape=-1.0, scale=given["upper"] - given["lower"], location=given["lower"])
@@ -231,6 +229,5 @@ class Pareto(ByMoments):
         return np.asarray(np.minimum(cap, self.minimum) ** order * growth)
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
-        return pareto_layer(
-            self, 1 / self.shape, self.minimum / self.shape, self.minimum, start, width
-        )
+        xi, sigma = 1 / self.shape, self.minimum / self.shape
+        return pareto_layer(self, xi, sigma, self.minimum, start, width)

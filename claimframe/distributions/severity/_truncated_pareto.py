@@ -41,14 +41,12 @@ class TruncatedPareto(Family):
     def _spans(self, x: Floats) -> tuple[Floats, Floats]:
         """The distances in logs from the minimum to x, and from x to the maximum."""
         inside = np.clip(x, self.minimum, self.maximum)
-        return (
-            np.log1p((inside - self.minimum) / self.minimum),
-            np.log1p((self.maximum - inside) / inside),
-        )
+        below = np.log1p((inside - self.minimum) / self.minimum)
+        return below, np.log1p((self.maximum - inside) / inside)
 
     @property
     def _kept(self) -> Floats:
-        """The Pareto distribution's probability up to the maximum."""
+        """The untruncated distribution's probability up to the maximum."""
         return -np.expm1(-self.shape * self._spans(np.asarray(self.maximum))[0])
 
     def _cdf(self, x: Floats) -> Floats:
@@ -76,10 +74,8 @@ class TruncatedPareto(Family):
         below, above = self._spans(x)
         growth = order - self.shape
         unit = self.shape * np.float64(self.minimum) ** order / self._kept
-        return (
-            unit * below * special.exprel(growth * below),
-            unit * np.exp(growth * below) * above * special.exprel(growth * above),
-        )
+        lower = unit * below * special.exprel(growth * below)
+        return lower, unit * np.exp(growth * below) * above * special.exprel(growth * above)
 
     def _moment(self, order: float) -> float:
         return float(self._partial(np.array([self.maximum]), order)[0][0])

@@ -222,10 +222,8 @@ def _apply_in_force(
         return pl.Series(part.name, whole)
 
     changed = [name for name in ("subject", "uncovered", "insured") if name in rows.columns]
-    return (
-        [pl.DataFrame([spread(part, np.zeros(rows.height)) for part in share]) for share in shares],
-        rows.with_columns(spread(after[name], floats(rows[name]).copy()) for name in changed),
-    )
+    shares = [pl.DataFrame([spread(c, np.zeros(rows.height)) for c in share]) for share in shares]
+    return shares, rows.with_columns(spread(after[n], floats(rows[n]).copy()) for n in changed)
 
 
 def _left_by(stage: Stage, rows: pl.DataFrame, shares: list[pl.DataFrame]) -> pl.DataFrame:

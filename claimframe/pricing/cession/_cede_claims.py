@@ -92,11 +92,8 @@ def _prepared(projection: Projection, terms: Reinsurance) -> Prepared:
     claims = known.take(np.append(np.arange(len(book.row)), np.zeros(len(rows), dtype=np.int64)))
     days = pl.Series(claims.columns["date"], np.append(known.days("A cession"), last), pl.Int32)
     group = known.segments.find_segments(book.grid.segments)
-    claims = replace(
-        claims,
-        rows=claims.rows.with_columns(days.cast(pl.Date)),
-        segment=np.append(known.segment, group[segment]),
-    )
+    segment = np.append(known.segment, group[segment])
+    claims = replace(claims, rows=claims.rows.with_columns(days.cast(pl.Date)), segment=segment)
     prepared = terms.prepare(claims, book.source)
     if "event_year" not in prepared.rows.columns:
         return prepared
@@ -170,9 +167,8 @@ def _ceded(prepared: Prepared, latest: Subject, outcomes: _Outcomes, simulations
         rows = rows.with_columns(order=order * len(number) + number)
     if "event" in rows.columns:
         event = rows["event"].to_numpy().astype(np.int64) * simulations + simulation
-        rows = rows.with_columns(
-            event=np.where(outcomes.place == outcomes.model, event, -1 - number)
-        )
+        is_known = outcomes.place == outcomes.model  # each unreported claim is an event alone
+        rows = rows.with_columns(event=np.where(is_known, event, -1 - number))
     if premiums is not None:
         rows = rows.with_columns(cell=pl.col("cell") * simulations + pl.Series(simulation))
         premiums = [np.repeat(by_cell.ravel(), simulations) for by_cell in premiums]

@@ -46,7 +46,7 @@ Result = TypeVar("Result")
 
 NO_RANGE = Code(
     "range_not_shared",
-    "The share differs by year, so the gross range does not carry over, and there is none.",
+    "The share differs by year, so the gross range cannot be scaled, and no range is given.",
     remedy="For a range, cede the triangle and run the method on that.",
 )
 
@@ -262,9 +262,8 @@ class _ScaledErrors(Uncertainty):
         return self.gross.points(p, level, mean_beyond=mean_beyond) * self.share
 
     def summed(self, grouping: Grouping, developed: Developed) -> Uncertainty | None:
-        gross = self.gross.summed(
-            grouping, _scaled_development(developed, Share(1 / self.share), None)
-        )
+        unscaled = _scaled_development(developed, Share(1 / self.share), None)
+        gross = self.gross.summed(grouping, unscaled)
         return gross and _scaled_errors(gross, developed, self.share)
 
     def one_year(self) -> tuple[Floats, Floats] | None:

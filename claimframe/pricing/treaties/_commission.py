@@ -40,9 +40,8 @@ class Commission(Value):
         """
         premium = check_number("premium", premium, above=0)
         widths = np.diff(self._ratios)
-        layers = as_law(total).layer_mean(
-            limit=widths * premium, retention=self._ratios[:-1] * premium
-        )
+        starts = self._ratios[:-1] * premium
+        layers = as_law(total).layer_mean(limit=widths * premium, retention=starts)
         return float(self._rates[0] + np.diff(self._rates) / widths @ layers / premium)
 
 

@@ -64,9 +64,8 @@ def side_basis(
     """
     treaties = treaties_in(stages)
     # A surplus leaves the cedant a share of every claim, but cedes only those of large risks.
-    shaping = [
-        t for t in treaties if not (_is_share(t) and (side == "retained" or is_plain_share(t)))
-    ]
+    keeps_shape = _is_share if side == "retained" else is_plain_share
+    shaping = [treaty for treaty in treaties if not keeps_shape(treaty)]
     part = gross.claim_part
     if shaping:
         terms = listed(list(dict.fromkeys(map(_terms, shaping))))

@@ -28,9 +28,8 @@ def reinstated_in_time(
     order = np.lexsort([days, cell])
     start = record.years.start[record.years.of_claim[rows]]
     first, after = first_days(start), first_days(start + 12)
-    losses = Occurrences(
-        cell, amounts, record.in_use.size, elapsed=(days - first) / (after - first)
-    )
+    elapsed = (days - first) / (after - first)
+    losses = Occurrences(cell, amounts, record.in_use.size, elapsed=elapsed)
     return reinstated_in_years(losses.take(order), reinstated).reshape(record.in_use.shape)
 
 

@@ -8,6 +8,7 @@ from scipy import linalg, stats
 import claimframe as cf
 from claimframe.aggregate.book._copula import Copula
 from claimframe.aggregate.book._margins import Margin
+from claimframe.aggregate.model._sampled import Sampled
 from tests.building import close, quiet
 
 MEANS = np.array([100, 200, 50])
@@ -184,3 +185,12 @@ def test_scores_are_the_symmetric_root_times_the_normals(kind, freedom):
     for kept in (slice(None), np.array([3, 40])):
         drawn = Copula(correlation, freedom).draw(50, np.random.default_rng(1), kept)
         close(drawn, plain[:, kept], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("draws", [[3.5, -1, 2], [2, 0, 2, -1, 0, 7], [4, 4, 1], [0, 0]])
+def test_simulated_totals_are_counted_with_and_without_repeats(draws):
+    found, (values, repeats) = Sampled(np.array(draws, float)), np.unique(draws, return_counts=True)
+    close(found.values, values)
+    close(found.pmf([*values, 9, -9]), [*repeats / len(draws), 0, 0])
+    levels = [0.1, 0.55, 0.7, 0.99]
+    close(found.quantile(levels), np.quantile(draws, levels, method="inverted_cdf"))

@@ -91,3 +91,16 @@ def test_a_simulated_quota_share_takes_its_share_of_negative_claims():
     programme = [cf.QuotaShare(share=0.3), XL(limit=1, retention=100, reinstatements=[])]
     cession = cf.cede_model(cf.Poisson(mean=2), cf.Normal(mean=1, std=5), programme, simulations=99)
     close(cession.ceded.quantile([0.05, 0.9]) * 7, cession.retained.quantile([0.05, 0.9]) * 3)
+
+
+def test_both_sides_print_and_have_a_page(tmp_path):
+    cession = cf.cede_model(
+        cf.Poisson(mean=2), cf.Uniform(upper=100), cf.ExcessOfLoss(retention=50)
+    )
+    assert [line.split()[:2] for line in repr(cession).splitlines()[2:]] == [
+        ["gross", "100"],
+        ["ceded", "25"],
+        ["retained", "75"],
+    ]
+    cf.report(cession, tmp_path / "sides.html")
+    assert "unlimited xs 50" in (tmp_path / "sides.html").read_text()
