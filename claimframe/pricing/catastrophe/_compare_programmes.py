@@ -23,8 +23,7 @@ from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.base._capital import NO_CAPITAL
-from claimframe.pricing.base._loading import Loading, check_loading
+from claimframe.pricing.base._loading import NO_CAPITAL, Loading, check_loading
 from claimframe.pricing.catastrophe._cede_events import check_simulations, years_of
 from claimframe.pricing.cession._cede_model import below_threshold, drawn_years
 from claimframe.pricing.cession._cede_years import (
