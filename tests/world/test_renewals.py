@@ -76,3 +76,16 @@ def test_a_typed_loss_cost_grows_with_the_volume(before, now, tmp_path):
     expected = [before, 0.2 * before, 0, 0, 0, 0, 1.2 * (now - before), 1.2 * now]
     close([amount / cost for amount in price.movement.row(0)[1:]], expected, atol=1e-9)
     close(price.at(1.2 * cost)["rate_change"], [1 / now - 1], atol=1e-9)
+
+
+def test_claims_that_come_at_ultimate_develop_to_the_truth():
+    def at_ultimate(year, **options):
+        view = View(as_of=month(year), keys=())
+        losses = view.history().during(world.FIRST_YEAR, year).ultimate_losses()
+        layer = cf.ExcessOfLoss(**LAST_YEAR)
+        return cf.renewal(losses, layer, premium=view.yearly_premium(), **options)
+
+    moved = at_ultimate(2024, previous=at_ultimate(2023)).movement
+    cost = true_cost(View(as_of=month(2024), keys=()), LAST_YEAR)
+    close(moved["opening"] + moved["development"], cost)
+    close(moved["closing"] - moved["new_claims"], cost)

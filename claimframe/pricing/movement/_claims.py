@@ -46,6 +46,8 @@ def with_new_claims(old: Listing, new: Listing, start: date) -> Listing:
     """Return this year's listing from its start, with the known claims as they stood last year."""
     if isinstance(old, LossTable) and isinstance(new, LossTable):
         earlier, later = old._claims, new._claims
+        if ("expenses" in earlier.columns) != ("expenses" in later.columns):
+            raise ClaimframeError("Only one year's claims have expenses.")
         is_new = _is_new(earlier, later, _identity(earlier, later))
         return LossTable(_joined(earlier.take(_within(earlier, later, start)), later.take(is_new)))
     if not (isinstance(old, ClaimHistory) and isinstance(new, ClaimHistory)):

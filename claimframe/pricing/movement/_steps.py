@@ -78,7 +78,7 @@ def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Callable[[Inputs], I
         yield "trend", trend
         valued = new.get("as_of") or new["claims"].basis.valued or new["period"][1]
         developed = this_year("claims", "development", "method", "prior") | {"as_of": valued}
-        if all(one is None for one in old.get("development", ())):
+        if not (_is_developed(old) or _is_at_ultimate(new["claims"])):
             yield "new_claims", new_claims
             yield "development", lambda _: developed
         else:
@@ -87,6 +87,15 @@ def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Callable[[Inputs], I
             yield "development", lambda _: developed | old_years(new["claims"])
             yield "new_claims", lambda _: this_year("claims", "premium")
     yield "terms", lambda _: this_year(*_TERMS)
+
+
+def _is_at_ultimate(claims: Listing) -> bool:
+    return isinstance(claims, LossTable) and claims._claims.diagonals is not None
+
+
+def _is_developed(inputs: Inputs) -> bool:
+    by_layer = inputs.get("development") or ()
+    return any(one is not None for one in by_layer) or _is_at_ultimate(inputs["claims"])
 
 
 def _premium_of_old_years(old: Inputs, new: Inputs) -> pl.DataFrame | None:

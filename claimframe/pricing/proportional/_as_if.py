@@ -307,6 +307,3 @@ def _note_gaps(years: AsIfYears, notes: Notes) -> None:
         is_part = (gone < 1) & (share < np.sqrt(gone)) & is_high
     figures = {"gone": gone, "share": share, "ratio": ratio}
     note_figures(notes, PART_PREMIUM, is_part, segments, figures)
-
-
-_as_one_book, _days = as_one_book, days_at

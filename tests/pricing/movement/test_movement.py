@@ -193,6 +193,12 @@ def test_a_later_loss_on_an_old_policy_is_development():
     assert price.movement["development"].item() == pytest.approx(after - before)
 
 
+def test_expenses_that_are_no_longer_listed_are_not_new_claims():
+    job = {"claims": table(ROWS.with_columns(costs=10.0), expenses="costs"), "layers": LAYERS}
+    with pytest.warns(cf.ClaimframeWarning, match="Only one year's claims have expenses"):
+        assert renewed(job, claims=table()).movement["new_claims"].to_list() == [0, 0]
+
+
 def test_claims_are_followed_by_their_names():
     def named(names, sizes):
         rows = {"name": list(names), "x": sizes, "year": [2023] * len(sizes)}
