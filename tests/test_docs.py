@@ -54,7 +54,7 @@ def test_page(page, tmp_path, monkeypatch):
 
 def notes_in_the_source():
     """Yield each call that makes a note, and whether it can warn."""
-    maker = r"\b(?:Code|remark|log(?:\(\))?\.(?:note|(warn)))"
+    maker = r"(?:\bCode|\bremark|log(?:\(\))?\.(?:note|(warn)))"
     texts = (file.read_text("utf-8") for file in (ROOT / "claimframe").rglob("*.py"))
     for text in filter(re.compile(rf"{maker}\(").search, texts):
         for node in ast.walk(ast.parse(text)):

@@ -21,11 +21,11 @@ from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.checks._diagonals import still_diagonals
-from claimframe.triangles.checks._feed import late_start
+from claimframe.triangles.checks._origins import late_start
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, finished
 from claimframe.triangles.long._calendar import Axes, Role, place_rows
-from claimframe.triangles.long._exposure import exposure_column, read_exposure
+from claimframe.triangles.long._exposure import exposure_column, note_premium, read_exposure
 from claimframe.triangles.long._ratios import check_for_ratios, in_money
 from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, first_days
@@ -168,6 +168,7 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     exposure = None
     if how.exposure is not None and column is None:
         exposure = read_exposure(how.exposure, calendar, segments, how.axes.origin, table.log)
+    note_premium(column if exposure is None else exposure.column, how.stated.origin_kind, table.log)
     placed = Placed(
         calendar=calendar,
         segments=segments,
