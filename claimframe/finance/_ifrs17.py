@@ -26,8 +26,14 @@ from claimframe.finance._payments import (
     refuse_nulls,
     shares_in_words,
 )
-from claimframe.finance._position import Position, booked_rows, paid_by
-from claimframe.finance._reconciliation import STEPS, Roll, reconcile
+from claimframe.finance._reconciliation import (
+    STEPS,
+    Position,
+    Roll,
+    booked_rows,
+    paid_by,
+    reconcile,
+)
 from claimframe.io.parsing._source import Data
 from claimframe.reserving import Reserve, Review
 from claimframe.reserving.results._reserve import estimate_of, reserve_of

@@ -16,8 +16,7 @@ from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._segments import Segments
 from claimframe.finance._locked_in import Locked
 from claimframe.finance._payments import Payments
-from claimframe.finance._position import Position
-from claimframe.finance._reconciliation import PARTS, STEPS
+from claimframe.finance._reconciliation import PARTS, STEPS, Position
 from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
 from claimframe.io.saving._types import register_types
 from claimframe.reserving.analysis._cash_flows import Flows

@@ -20,13 +20,15 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.judgement.review._decisions import (
+    OF_CLAIMS,
     Amount,
     Decision,
     Factors,
     LossRatios,
+    MadeOn,
     Weights,
+    fingerprint,
 )
-from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn, fingerprint
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError, Scope
 from claimframe.triangles.periods._months import month_of

@@ -24,12 +24,12 @@ from claimframe.io.saving._documents import _decoded
 from claimframe.io.saving._stored import FilePath, check_format, damage_named
 from claimframe.reserving.judgement.review._decisions import (
     Decision,
+    MadeOn,
     Selections,
     factors_decision,
     loss_ratio_decision,
     selection,
 )
-from claimframe.reserving.judgement.review._made_on import MadeOn
 from claimframe.reserving.judgement.review._scope import Scope
 
 RECORD = "as written"

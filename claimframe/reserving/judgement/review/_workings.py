@@ -15,8 +15,7 @@ from claimframe._core._segments import check_not_reserved
 from claimframe.io.saving._documents import encoded
 from claimframe.io.saving._stored import FORMAT
 from claimframe.reserving.judgement.review._booked import caveats, caveats_of_parts
-from claimframe.reserving.judgement.review._decisions import TAIL
-from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn
+from claimframe.reserving.judgement.review._decisions import OF_CLAIMS, TAIL, MadeOn
 from claimframe.reserving.judgement.review._movement import exchange_rates, on_old_weights
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._scope import Scope
