@@ -11,6 +11,7 @@ import polars as pl
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
+from claimframe._core._arrays import nullable
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe._core._words import label
@@ -161,9 +162,8 @@ def review(
     if close.save_selections is not None:  # which alone may bring --selections up to date
         if suffix_of(close.save_selections) not in (".toml", ".json"):
             raise ClaimframeError("--save-selections writes a .toml file.")
-        output.check(
-            inputs, table, {"--save": close.save, "--save-selections": close.save_selections}
-        )
+        saves = {"--save": close.save, "--save-selections": close.save_selections}
+        output.check(inputs, table, saves)
     default = ranges.default_table(table)
     default = "allocation" if booking.allocate and default == "by_origin" and not table else default
     if ("allocation" in (default, *(table or ()))) != (booking.allocate is not None):
@@ -264,8 +264,6 @@ def _summary(result: Review) -> str:
 def _movement(movement: pl.DataFrame, keys: list[str]) -> str:
     """Payments are shown as negative, so that the column adds up. A sum with a null is null."""
     steps = movement.drop(keys).select(pl.col(pl.Float64)).with_columns(-pl.col("paid_in_period"))
-    amounts = pl.Series(
-        [None if step.has_nulls() else step.sum() for step in steps], dtype=pl.Float64
-    )
+    amounts = nullable("amount", steps.to_numpy().sum(axis=0))
     labels = [label(name, "movement") for name in steps.columns]
     return table_text(pl.DataFrame({"movement": labels, "amount": amounts}), 1)

@@ -16,7 +16,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._sized_notes import note_figures
-from claimframe.finance._payments import inputs_of, parts_of
+from claimframe.finance._payments import inputs_of, states_of
 from claimframe.io.saving._stored import FilePath
 from claimframe.reserving import Review
 from claimframe.reserving.analysis._movement import later_rows
@@ -30,7 +30,7 @@ from claimframe.triangles.storage._grid import Grid, triangle_notes
 LEFT_UNPAID = Code(
     "left_unpaid",
     "Origins with {unpaid} unpaid are missing from a later review. From then on their ultimate is "
-    "what had been paid, which looks like a release.",
+    "only their paid amount, so the reserve seems to have been released.",
     serious=True,
     remedy="Keep an origin in the review until it is settled.",
 )
@@ -120,9 +120,9 @@ def _grid_of_all(grids: list[Grid]) -> Grid:
 
 
 def _amounts(close: Review, latest: Review) -> dict[str, Floats]:
-    """Return a close's amounts by row, at the latest rates. A currency that has gone keeps its."""
+    """Return a close's amounts by row at the latest rates. A dropped currency keeps its own."""
     now, tables = inputs_of(latest), []
-    for state in (part._state for part in parts_of(close)):
+    for state in states_of(close):
         inputs, rate = state.inputs, state.inputs.rate
         if now is not None and now.currency is not None and now.rates is not None:
             currencies = inputs.grid.segments.keys[now.currency]

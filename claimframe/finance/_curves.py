@@ -67,9 +67,7 @@ def read_curve(
     else:
         chosen = columns or dict(zip(names, names, strict=True))
         curve = pl.concat(
-            pl.DataFrame([years, table.amounts(rows, table.column(name)).alias("rate")]).select(
-                pl.lit(value).alias(key), pl.all()
-            )
+            pl.select(pl.lit(value).alias(key), years, rate=table.amounts(rows, table.column(name)))
             for value, name in chosen.items()
         )
     curve = curve.with_columns(rate=_as_shares(curve["rate"].fill_nan(None), percent))
@@ -111,18 +109,16 @@ def _as_shares(rates: pl.Series, percent: bool | None) -> pl.Series:
 
 def _note_blanks(curve: pl.DataFrame, key: str) -> None:
     """Warn of terms without a rate, unless the rates on both sides leave little room."""
-    years, rate = pl.col("years"), pl.col("rate")
-    below, above = rate.forward_fill().over(key), rate.backward_fill().over(key)
-    blanks = (
-        curve.sort(years, maintain_order=True)
-        .with_columns(below.alias("\0below"), above.alias("\0above"))
-        .filter(rate.is_null(), below.is_not_null() | above.is_not_null(), years <= _LONGEST_TERM)
-        .filter(((pl.col("\0above") - pl.col("\0below")).abs() > _SMALL_GAP).fill_null(True))
+    rate, curve = pl.col("rate"), curve.rename({key: "key"}).sort("years", maintain_order=True)
+    sides = {"below": rate.forward_fill().over("key"), "above": rate.backward_fill().over("key")}
+    blanks = curve.with_columns(**sides).filter(
+        rate.is_null() & rate.is_not_null().any().over("key") & (pl.col("years") <= _LONGEST_TERM),
+        ((pl.col("above") - pl.col("below")).abs() > _SMALL_GAP).fill_null(True),
     )
     if blanks.is_empty():
         return
-    name, term, _, *sides = blanks.row(0)
-    shown = [f"{100 * side:.4g}%" for side in sides if side is not None]
+    name, term, _, *known = blanks.row(0)
+    shown = [f"{100 * side:.4g}%" for side in known if side is not None]
     taken = f"interpolated between {listed(shown)}" if len(shown) > 1 else f"held at {shown[0]}"
     finding = (
         f"The curve has no rate for {counted(blanks.height, 'term')}. That of {name} at {term:g} "

@@ -17,6 +17,7 @@ from claimframe.triangles._triangle import Triangle, contents_of
 from claimframe.triangles.periods._months import end_date, period_label
 
 Form: TypeAlias = Literal["10-k", "schedule_p", "s.19.01"]
+_Columns: TypeAlias = Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -47,17 +48,12 @@ class _Years:
         columns = {}
         for lag in range(last):
             is_shown = (row > 0) & (row + lag <= last)
-            columns[str(lag)] = np.where(
-                is_shown, amounts[:, row, np.minimum(row + lag, last)], np.nan
-            )
+            at_lag = amounts[:, row, np.minimum(row + lag, last)]
+            columns[str(lag)] = np.where(is_shown, at_lag, np.nan)
         return columns | {f"{last} and later": np.where(row == 0, amounts[:, :, -1], np.nan)}
 
     def table(
-        self,
-        columns: Mapping[str, Floats],
-        totalled: Mapping[str, Floats] | None = None,
-        *,
-        has_prior: bool = True,
+        self, columns: _Columns, totalled: _Columns | None = None, *, has_prior: bool = True
     ) -> pl.DataFrame:
         """Return the rows of each segment. Columns that are `totalled` bring a row of totals."""
         start, count = int(not has_prior), len(self.segments)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._arrays import Floats, ratio, sums_by
 from claimframe._core._basis import Basis, meet, require_same, unit_factor
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, Notes
@@ -89,8 +89,8 @@ def ifrs17(
     fit, notes, inputs = reserve_of(review), Notes(), inputs_of(review)
     if inputs is None and estimate_of(fit).no_outturn:
         raise ClaimframeError(
-            "Give the review itself, which has the earned shares and the rates. To book a ceded or "
-            "a net reserve, add it to the review of that side's triangle with with_method()."
+            "This reserve lacks its review's earned shares and exchange rates, so give the review. "
+            "For a ceded or net reserve, review that triangle, and add it with with_method()."
         )
     if confidence is not None:
         confidence = check_number("confidence", confidence, above=0, below=1)
@@ -118,9 +118,7 @@ def ifrs17(
     position, movements = Position(payments, rows, locked, currency, rates), None
     if before is not None and since is not None:
         paid = paid_by(review, since)
-        movements = reconcile(
-            before, position, paid, scale=scale, roll=roll, origin_kind=basis.origin_kind
-        )
+        movements = reconcile(before, position, paid, scale, roll, basis.origin_kind)
     amounts = {
         "unpaid": unpaid,
         "expenses": unpaid * payments.expense_ratio[grid.rows[0]],
@@ -206,13 +204,12 @@ def _risk_adjustment(
         notes.add(Code("negative_risk_adjustment", finding, serious=True, remedy=remedy), 0)
     book = np.zeros(len(segments), dtype=np.int64)
     shares = in_proportion(margin, np.sqrt(errors.by_segment.whole), book)
-    # Sizes weigh the discount, so that flows of both signs cannot make it large.
+    # The discount is weighted by absolute amounts, so that recoveries cannot distort it.
     sizes = np.abs(payments.by_period(payments.flows.amount))
     size, value = sizes.sum(axis=1), (sizes * payments.factors).sum(axis=1)
-    shares *= np.divide(value, size, out=np.ones(len(size)), where=size > 0)
+    shares *= ratio(value, size, 1.0)
     segment = payments.grid.rows[0]
     weights = np.sqrt(np.maximum(np.nan_to_num(errors.by_origin.whole), 0))
     of_open = weights * (payments.unpaid != 0)
-    return in_proportion(
-        shares, np.where(sums_by(segment, of_open)[segment] > 0, of_open, weights), segment
-    )
+    weights = np.where(sums_by(segment, of_open)[segment] > 0, of_open, weights)
+    return in_proportion(shares, weights, segment)

@@ -85,9 +85,8 @@ class Liability(Result):
         """The book's reconciliation: `movement, present_value, risk_adjustment, liability`."""
         table, names = self.reconciliation, [*STEPS, "closing"]
         sums = {part: table.filter(part=part).select(names).sum().row(0) for part in PARTS}
-        return pl.DataFrame({"movement": [_MOVEMENTS[n] for n in names], **sums}).with_columns(
-            liability=pl.sum_horizontal(PARTS)
-        )
+        steps = pl.DataFrame({"movement": [_MOVEMENTS[name] for name in names], **sums})
+        return steps.with_columns(liability=pl.sum_horizontal(PARTS))
 
     @property
     def curve(self) -> pl.DataFrame:
@@ -109,9 +108,7 @@ class Liability(Result):
             "present_value": (flows.amount + expenses) * factor,
         }
         ends = end_dates("valuation", calendar.as_of + (flows.period + 1) * calendar.step)
-        return payments.grid.label_rows(
-            flows.owner, [ends, *(pl.Series(*pair) for pair in numbers.items())]
-        )
+        return payments.grid.label_rows(flows.owner, [ends, *pl.DataFrame(numbers)])
 
     def _moved(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         if self._movements is None:
@@ -139,12 +136,9 @@ class Liability(Result):
         """Write it as one Parquet file, whose first columns are `balance`, for the next close."""
         position, payments = self._position, self._position.payments
         flows = pl.DataFrame({"row": payments.flows.owner, "_flows": payments.flows.amount})
-        rows = self.balance.hstack(
-            [
-                *position.rows.select(pl.all().name.prefix("_")),
-                pl.Series("_expense_ratio", payments.expense_ratio[payments.grid.rows[0]]),
-                flows.group_by("row", maintain_order=True).agg("_flows")["_flows"],
-            ]
+        rows = self.balance.hstack(position.rows.select(pl.all().name.prefix("_"))).with_columns(
+            _expense_ratio=payments.expense_ratio[payments.grid.rows[0]],
+            _flows=flows.group_by("row", maintain_order=True).agg("_flows")["_flows"],
         )
         facts = {
             "by": payments.grid.segments.by,

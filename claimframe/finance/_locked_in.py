@@ -55,7 +55,7 @@ def locked_curves(
     if late:
         finding = (
             f"Today's curve is locked in for {counted(len(late), 'origin')} from {late[0]}, "
-            "for want of an earlier one. They start with nothing in other comprehensive income."
+            "as no earlier curve was given. They start with nothing in other comprehensive income."
         )
         remedy = "Give locked_in= their curves, as in {2021: curve}."
         is_meant = given is True

@@ -22,6 +22,7 @@ from claimframe.reserving.analysis._cash_flows import Flows, flows_of
 from claimframe.reserving.analysis._discounting import discount_factors, spot_table
 from claimframe.reserving.judgement.review._currencies import added_currencies
 from claimframe.reserving.judgement.review._methods import Inputs
+from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._reserve import estimate_of, reserve_of
 from claimframe.reserving.results._unpaid import warn_of_future_claims, warn_unless_paid
 from claimframe.triangles.storage._grid import Grid
@@ -55,9 +56,8 @@ class Payments:
     @cached_property
     def years(self) -> Floats:
         """The time to the middle of each period."""
-        return np.asarray(
-            (np.arange(self.flows.period.max() + 1) + 0.5) * self.grid.calendar.step / 12
-        )
+        periods = np.arange(int(self.flows.period.max()) + 1)
+        return (periods + 0.5) * self.grid.calendar.step / 12
 
     @cached_property
     def factors(self) -> Floats:
@@ -114,14 +114,14 @@ def payments_of(
     return Payments(grid, flows_of(estimate, True, tail_years), ratio, curve)
 
 
-def parts_of(review: Review) -> list[Review]:
-    """Return the reviews whose rows, end to end, are those of this one."""
-    return [leaf for part in review.parts.values() for leaf in parts_of(part)] or [review]
+def states_of(review: Review) -> list[State]:
+    """Return the states whose rows, end to end, are those of the review."""
+    return [state for part in review.parts.values() for state in states_of(part)] or [review._state]
 
 
 def inputs_of(review: Review | Reserve) -> Inputs | None:
     """Return inputs that have the review's exchange rates, which all its parts share."""
-    return parts_of(review)[0]._state.inputs if isinstance(review, Review) else None
+    return states_of(review)[0].inputs if isinstance(review, Review) else None
 
 
 def refuse_nulls(amounts: Floats, segments: Segments, what: str) -> None:

@@ -9,9 +9,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats, Ints, divided, ratio
 from claimframe.finance._locked_in import Locked
-from claimframe.finance._payments import Payments, parts_of
+from claimframe.finance._payments import Payments, states_of
 from claimframe.reserving import Reserve, Review
 from claimframe.reserving.analysis._discounting import discount_factors
 from claimframe.reserving.analysis._movement import both_grids, later_rows
@@ -29,15 +29,12 @@ STEPS = (
 )
 
 
-AMOUNTS = ("present_value", "risk_adjustment", "accumulated_oci", "paid", "unexpired", "load")
-
-
 @dataclass(frozen=True, eq=False)
 class Position:
     """`rows` has a row for each of the grid's.
 
-    Its columns are the `AMOUNTS`, in the reporting currency, the `earned` share and the
-    `exchange_rate`. `rates` are by the values of the key `currency`.
+    It has `present_value, risk_adjustment, accumulated_oci, paid, unexpired, load` in the reporting
+    currency, the `earned` share and the `exchange_rate`. `rates` are by the key `currency`.
     """
 
     payments: Payments
@@ -56,32 +53,26 @@ def booked_rows(review: Review | Reserve) -> pl.DataFrame:
         rows = pl.DataFrame({"paid": np.nan_to_num(estimate_of(review).developed.latest)})
         return rows.with_columns(unexpired=0.0, load=0.0, earned=1.0, exchange_rate=1.0)
     tables = []
-    for state in (part._state for part in parts_of(review)):
-        inputs, loads = state.inputs, 0.0 if state.loads is None else state.loads
-        rate = np.ones(len(state.unpaid)) * inputs.rate
-        amounts = {"paid": inputs.paid_on_record, "unexpired": state.unexpired, "load": loads}
-        converted = {name: np.nan_to_num(amount * rate) for name, amount in amounts.items()}
-        tables.append(
-            pl.DataFrame({**converted, "earned": inputs.earned_share, "exchange_rate": rate})
-        )
-    return pl.concat(tables)
+    for state in states_of(review):
+        inputs, load = state.inputs, state.blend.load
+        amounts = {"paid": inputs.paid_on_record, "unexpired": state.unexpired, "load": load}
+        columns = {name: np.nan_to_num(amount * inputs.rate) for name, amount in amounts.items()}
+        tables.append(columns | {"earned": inputs.earned_share, "exchange_rate": inputs.rate})
+    return pl.concat(map(pl.DataFrame, tables))
 
 
 def paid_by(review: Review | Reserve, month: int) -> Floats:
     """Return what today's triangle shows as paid by an earlier month, at today's rates, or NaN."""
     if not isinstance(review, Review):
         return np.full(len(estimate_of(review).reserve), np.nan)
-    each = (part._state.inputs for part in parts_of(review))
-    return np.concatenate(
-        [paid_at(one, np.arange(one.grid.row_starts[-1]), month) * one.rate for one in each]
-    )
+    each = (state.inputs for state in states_of(review))
+    return np.concatenate([paid_at(inputs, month) * inputs.rate for inputs in each])
 
 
 def reconcile(
     before: Position,
     after: Position,
     paid_before: Floats,
-    *,
     scale: float,
     roll: Roll,
     origin_kind: str | None,
@@ -120,20 +111,20 @@ def reconcile(
     loading = np.where(stays, _taken(old.loading, earlier), closing(new.loading))
     restated = np.where(stays, (dated_earlier - paid_then) * loading, 0.0)
 
-    # An origin that was still earning has claims of this period beside earlier ones. What it has
-    # cost beyond the expected is shared as its earned parts are, except for a new load.
+    # An origin that was still earning has claims of this period beside earlier ones. Any cost above
+    # the expected is split in proportion to what was earned when. A new load is all this period's.
     was_earned, earned = _taken(before.column("earned"), earlier), closing(after.column("earned"))
     is_earning = stays & (earned > was_earned)
-    share = np.where(is_earning, _ratio(was_earned, earned), 1.0 * stays)
-    expected = opening(before.column("unexpired")) * _ratio(earned - was_earned, 1 - was_earned)
+    share = np.where(is_earning, ratio(was_earned, earned), 1.0 * stays)
+    expected = opening(before.column("unexpired")) * ratio(earned - was_earned, 1 - was_earned)
     expected += np.maximum(closing(after.column("load")) - opening(before.column("load")), 0)
     unpaid, was_unpaid = closing(new.unpaid), opening(old.unpaid)
     revised = share * (unpaid + paid_now - was_unpaid - paid_then - expected)
     unwind, not_due = (opening(amounts) for amounts in _rolled_forward(old, elapsed, roll))
-    of_earlier = np.where(is_earning, np.clip(_ratio(not_due + revised, unpaid), 0, 1), stays)
+    of_earlier = np.where(is_earning, np.clip(_per(not_due + revised, unpaid, 0.0), 0, 1), stays)
 
     value = closing(after.column("present_value"))
-    on_rolled_curve = closing(_on_rolled_curve(old, new, rows, elapsed, roll))
+    on_rolled_curve = closing(_at_old_rates(old, new, rows, elapsed, roll))
     known = {
         "paid": -paid * loading,
         "unwind": unwind * stays,
@@ -141,11 +132,11 @@ def reconcile(
         "other": -restated,
     }
     past_if_earning = {
-        "present_value": revised * _ratio(on_rolled_curve, unpaid, otherwise=1.0),
+        "present_value": revised * _per(on_rolled_curve, unpaid, 1.0),
         "risk_adjustment": of_earlier * closing(after.column("risk_adjustment"))
         - opening(before.column("risk_adjustment")),
     }
-    parts = []
+    parts = {}
     for part in PARTS:
         steps = dict.fromkeys(STEPS, np.zeros(len(order))) | (known if part == PARTS[0] else {})
         steps["opening"] = _taken(before.column(part) * scale, earlier)
@@ -155,23 +146,12 @@ def reconcile(
         steps["past_service"] = np.where(is_earning, past_if_earning[part], rest * stays)
         steps["current_service"] = (rest - steps["past_service"]) * (is_earning | is_new)
         steps["other"] = steps["other"] + rest * ~(stays | is_new)
-        parts.append(steps | {"closing": closed})
+        parts[part] = {name: step + 0.0 for name, step in (steps | {"closing": closed}).items()}
 
     # The key that `combine` adds has to give way to this table's own column.
-    row = np.repeat(np.arange(len(order)), len(PARTS))
-    table = (
-        labels[row]
-        .rename({"part": "review_part"}, strict=False)
-        .hstack(
-            [
-                pl.Series("part", PARTS)[np.tile(np.arange(len(PARTS)), len(order))],
-                *(
-                    pl.Series(name, np.column_stack([steps[name] for steps in parts]).ravel() + 0.0)
-                    for name in parts[0]
-                ),
-            ]
-        )
-    )
+    named = labels.rename({"part": "review_part"}, strict=False)
+    tables = [named.with_columns(part=pl.lit(part), **steps) for part, steps in parts.items()]
+    table = pl.concat(tables)[np.argsort(np.tile(np.arange(len(order)), len(PARTS)), kind="stable")]
     expense = known["unwind"] + known["rate_change"]
     accumulated = closing(after.column("accumulated_oci"))
     oci = accumulated - opening(before.column("accumulated_oci"))
@@ -188,11 +168,9 @@ def _rolled_forward(old: Payments, elapsed: float, roll: Roll) -> tuple[Floats, 
     length = old.grid.calendar.step / 12
     starts = old.years - length / 2
     due = np.clip((elapsed - starts) / length, 0, 1)
-    paid_at, left_at = starts + due * length / 2, starts + (1 + due) * length / 2
-    segments = old.grid.segments
-    to_payment, to_rest = np.hsplit(
-        discount_factors(old.curve, segments, np.append(paid_at, left_at)), 2
-    )
+    due_at, left_at = starts + due * length / 2, starts + (1 + due) * length / 2
+    to_payment = discount_factors(old.curve, old.grid.segments, due_at)
+    to_rest = discount_factors(old.curve, old.grid.segments, left_at)
     rolled = _rolled(old, np.maximum(left_at - elapsed, 0), elapsed, roll)
     interest = due * (1 - to_payment) + (1 - due) * (rolled - to_rest)
     return old.value(interest), old.value(np.broadcast_to(1 - due, interest.shape)) / old.loading
@@ -205,9 +183,7 @@ def _rolled(old: Payments, years: Floats, elapsed: float, roll: Roll) -> Floats:
     return np.asarray(factors[:, 1:] / factors[:, :1])
 
 
-def _on_rolled_curve(
-    old: Payments, new: Payments, rows: Ints, elapsed: float, roll: Roll
-) -> Floats:
+def _at_old_rates(old: Payments, new: Payments, rows: Ints, elapsed: float, roll: Roll) -> Floats:
     """Return the closing payments' value on that curve. A new segment keeps today's."""
     factors, stays = new.factors.copy(), rows >= 0
     now, then = new.grid.rows[0][rows[stays]], old.grid.rows[0][stays]
@@ -228,7 +204,6 @@ def _taken(amounts: Floats, rows: Ints) -> Floats:
     return np.where(rows >= 0, amounts[rows], 0.0)
 
 
-def _ratio(part: Floats, whole: Floats, otherwise: float = 0.0) -> Floats:
-    ratio = np.full(len(part), otherwise)
-    np.divide(part, whole, out=ratio, where=whole != 0)
-    return ratio
+def _per(amounts: Floats, unpaid: Floats, otherwise: float) -> Floats:
+    """An unpaid amount may be negative."""
+    return np.where(unpaid != 0, divided(amounts, unpaid), otherwise)

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._arrays import Floats, floats, ratio, sums_by
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._exhibit import Exhibit, Result, money
@@ -248,7 +248,7 @@ def _margin_curve(review: Review | Reserve, payments: Payments) -> pl.DataFrame:
 def _run_off(payments: Payments) -> tuple[Floats, Floats]:
     """Return the provision at the start of each year `(segment, year)`, and its share of today's.
 
-    Where recoveries cancel most of the payments, the shares are those of the payments' sizes.
+    Where recoveries cancel most of the payments, the shares follow their absolute amounts.
     """
     values = payments.by_period(payments.flows.amount * payments.loading[payments.flows.owner])
     values *= payments.factors
@@ -260,8 +260,7 @@ def _run_off(payments: Payments) -> tuple[Floats, Floats]:
         for amounts in (values, np.abs(values))
     )
     driver = np.where(provision[:, :1] > size[:, :1] / 2, np.maximum(provision, 0), size)
-    first_year_only = np.zeros_like(driver) + (years == 0)
-    return provision, np.divide(driver, driver[:, :1], out=first_year_only, where=driver[:, :1] > 0)
+    return provision, ratio(driver, driver[:, :1], 1.0 * (years == 0))
 
 
 def _from_one_year(
@@ -288,10 +287,8 @@ def _diversified(
 ) -> Floats:
     """Return each line's contribution to √(Σ ρ × capital × capital), by Euler's rule."""
     if correlation is None:
+        finding = f"The capital of {amount_in_words(alone.sum())} allows for no diversification."
         if np.count_nonzero(alone) > 1:
-            finding = (
-                f"The capital of {amount_in_words(alone.sum())} allows for no diversification."
-            )
             notes.add(Code("not_diversified", finding, remedy="Give correlation=."), 0)
         return alone
     rho = correlation_between(correlation, lines, len(lines))

@@ -20,9 +20,11 @@ from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._spans import overlaps, respread
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.long._calendar import whole_numbers
-from claimframe.triangles.periods._months import end_dates, months_in
+from claimframe.triangles.periods._months import end_dates, month_of, months_in
 from claimframe.triangles.periods._periods import read_periods
 from claimframe.triangles.storage._grid import Calendar, Grid
+
+_THEIRS = "the development"
 
 
 def on_triangle(
@@ -45,17 +47,13 @@ def on_triangle(
         basis, tail = chosen_on.basis, choices._tail
         step = step or basis.step
         if basis.valued is not None:
-            has_moved = (
-                12 * basis.valued.year + basis.valued.month - 1 - calendar.as_of
-            ) % calendar.step != 0
+            has_moved = (month_of(basis.valued) - calendar.as_of) % calendar.step != 0
         plain = replace(plain, tail=choices.tail and tail._from(chosen_on.last_age))
         if choices.selected is not None or tail.factor != 1:
             remedy = "To use the factors all the same, type them into a new cf.Development."
-            note_other_development(
-                notes, everywhere, "the development", basis, triangle.basis, remedy
-            )
+            note_other_development(notes, everywhere, _THEIRS, basis, triangle.basis, remedy)
         if choices.selected is not None or choices.exclude is not None:
-            for code in meet({"the development": basis, "the triangle": triangle.basis}, ["grain"]):
+            for code in meet({_THEIRS: basis, "the triangle": triangle.basis}, ["grain"]):
                 notes.add(code, everywhere)
 
     step = step or calendar.step
@@ -118,9 +116,8 @@ def _without_factors(choices: Development, calendar: Calendar, step: int) -> Dev
             changes[name] = {age: by_age[old] for age, old in moved(by_age).items()}
     if (tail := choices._tail).curve:
         ages = None if tail.ages is None else tuple(moved(tail.ages))
-        from_age = (
-            tail.from_age and tail.from_age + (calendar.first_age - tail.from_age) % calendar.step
-        )
+        start = tail.from_age
+        from_age = start and start + (calendar.first_age - start) % calendar.step
         changes["tail"] = replace(tail, ages=ages, from_age=from_age)
     if choices.exclude is not None:
         changes["exclude"] = _exclusions(choices.exclude, calendar, step)
@@ -150,11 +147,8 @@ def _factors(
     """Return each segment's factors for the steps that overlap a selected one."""
     _, rows, row, segment = selected_rows(grid, selected)
     start, factor = rows["age"].to_numpy()[row], floats(rows["factor"])[row]
-    ages = np.arange(
-        grid.calendar.first_age,
-        rows["age"].to_numpy().max() + step + grid.calendar.step,
-        grid.calendar.step,
-    )
+    calendar, end = grid.calendar, rows["age"].to_numpy().max() + step
+    ages = np.arange(calendar.first_age, end + calendar.step, calendar.step)
     with np.errstate(all="ignore"):
         factors = np.exp(np.diff(np.log(developed_at(pattern, ages)), axis=0))
     is_changed = np.zeros(factors.shape, dtype=bool)
@@ -162,9 +156,8 @@ def _factors(
         chosen = np.full(len(grid.segments), np.nan)
         chosen[segment[start == age]] = factor[start == age]
         is_reached = overlaps(ages[:-1], ages[1:], age, age + step)[:, None] & ~np.isnan(chosen)
-        factors = np.where(
-            is_reached, respread(pattern, ages, factors, age, age + step, chosen), factors
-        )
+        changed = respread(pattern, ages, factors, age, age + step, chosen)
+        factors = np.where(is_reached, changed, factors)
         is_changed |= is_reached
     position, segment = np.nonzero(is_changed & np.isfinite(factors))
     columns = [pl.Series("age", ages[position]), pl.Series("factor", factors[position, segment])]

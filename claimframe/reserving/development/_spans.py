@@ -82,16 +82,12 @@ def with_tail(
 
     to_come = stated
     if (months > 0).any():
-        before = pattern._ages[
-            np.maximum(
-                np.searchsorted(pattern._ages, stated_age - PACE_MONTHS, side="right") - 1, 0
-            )
-        ]
+        place = np.searchsorted(pattern._ages, stated_age - PACE_MONTHS, side="right") - 1
+        before = pattern._ages[np.maximum(place, 0)]
         for _ in range(4):  # the tail itself bears a little on the interpolation
             with np.errstate(all="ignore"):
-                growth = np.divide(
-                    *(_at_own_age(ending_in(to_come), age) for age in (stated_age, before))
-                )
+                trial = ending_in(to_come)
+                growth = _at_own_age(trial, stated_age) / _at_own_age(trial, before)
                 kept = yearly_kept(stated, 1 - (1 - stated) / growth, stated_age - before)
             to_come = stated * left_after(months, kept)
     if (is_short := (months < 0) & (stated > 0)).any():

@@ -9,12 +9,11 @@ from itertools import chain
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints, starts_of, sums_by, unfold
+from claimframe._core._arrays import Flags, Floats, Ints, divided, starts_of, sums_by, unfold
 from claimframe._core._notes import Notes
 from claimframe.reserving.analysis._movement import experience_of
 from claimframe.reserving.development._developed import Developed, Latest
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.results._emergence import (
     Emergence,
     Listed,
@@ -57,18 +56,15 @@ class Blend:
             return self.ultimate - latest
         reserves = {name: to_come(part, value, latest) for name, part in self.parts.items()}
         is_weighted = np.isnan(latest) & np.isnan(self.given)
-        return np.where(
-            is_weighted, weighted(self.weights, reserves) + self.load, self.ultimate - latest
-        )
+        of_parts = weighted(self.weights, reserves) + self.load
+        return np.where(is_weighted, of_parts, self.ultimate - latest)
 
     def experience(self, later: Triangle) -> Floats:
         """Return what the later amounts do to each ultimate. A given one does not move."""
-        changes = {
-            name: experience_of(part, later)
-            if part.developed.value in later.values
-            else np.zeros(len(self.given))
-            for name, part in self.parts.items()
-        }
+        changes = dict.fromkeys(self.parts, np.zeros(len(self.given)))
+        for name, part in self.parts.items():
+            if part.developed.value in later.values:
+                changes[name] = experience_of(part, later)
         return weighted(self.weights, changes)
 
 
@@ -118,33 +114,24 @@ def blended_estimate(
     description: Description,
     timings: Sequence[Sequence[Emergence]],
     notes: Notes,
-    range_of: Estimate | None = None,
 ) -> Estimate:
-    """Return the blend as an estimate.
+    """Return the blend as an estimate without a range.
 
-    Args:
-        blend: The parts and their weights.
-        method: The name to give the result.
-        description: What reports say of it.
-        timings: For each value to project, the reserved one first: the patterns that time the
-            parts that do not project that value themselves, in order of preference.
-        notes: The notes of the result.
-        range_of: The estimate whose range is moved to the blend.
+    `timings` has, for each value to project, the patterns that time the parts which do not project
+    it themselves, in order of preference. The value that is reserved comes first.
     """
     calendar = timings[0][0].developed.grid.calendar
     timings = [_on(calendar, timing) for timing in timings]
     used = chain(*timings, *(_on(calendar, _emergences(part)) for part in blend.parts.values()))
     horizon = np.maximum.reduce([emergence.developed.horizon for emergence in used])
     main, *others = (_emergence(blend, timing, horizon, notes) for timing in timings)
-    reserve = blend.to_come(main.developed.value, main.developed.latest)
     return Estimate(
         method=method,
         description=description,
         developed=main.developed,
-        reserve=reserve,
+        reserve=blend.to_come(main.developed.value, main.developed.latest),
         given_ultimate=blend.ultimate,
         emergence=main,
-        uncertainty=shifted(range_of.uncertainty if range_of else None, main.developed, reserve),
         other_values={emergence.developed.value: emergence for emergence in others},
     )
 
@@ -201,10 +188,13 @@ def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: 
     if rest.any():
         amounts += rest[layout.row] * _shares_by_step(timing, layout)
     amounts[layout.last] = reserve
-    developed = _implied(main, horizon, amounts, layout, timing, notes)
+    developed = _implied(main, horizon, amounts, layout, notes)
+    tails = (emergence.developed.settings._tail for emergence in timing)
+    curve = next((tail for tail in tails if tail.curve), None)  # it times the tail's cash flows
     untimed = 1 - sum(weight for _, weight in timed)
     growth = _tail_growth([*timed, *((emergence, untimed) for emergence in timing)], timing)
-    return Blended(replace(developed, tail_growth=growth), amounts, blend)
+    developed = replace(developed, tail_growth=growth, settings=Development(tail=curve))
+    return Blended(developed, amounts, blend)
 
 
 def _tail_growth(
@@ -212,26 +202,16 @@ def _tail_growth(
 ) -> ListedGrowth | None:
     """Mix the timing of the parts' tails. One that has none borrows it from the `timing`."""
     used = [(emergence, weight) for emergence, weight in parts if np.any(weight > 0)]
-    lender = next(
-        (emergence.developed for emergence in timing if emergence.developed.tail_growth), None
-    )
-    has_tail = (
-        emergence.developed.tail_growth or (emergence.developed.tail_factor != 1).any()
-        for emergence, _ in used
-    )
-    if lender is None and not any(has_tail):
+    lent = next(filter(None, (emergence.developed.tail_growth for emergence in timing)), None)
+    developed = (emergence.developed for emergence, _ in used)
+    if lent is None and not any(d.tail_growth or (d.tail_factor != 1).any() for d in developed):
         return None
 
     def with_timing(emergence: Emergence) -> Emergence:
-        if (
-            lender is None
-            or emergence.developed.tail_growth
-            or emergence.developed.settings._tail.curve
-        ):
+        developed = emergence.developed
+        if lent is None or developed.tail_growth or developed.settings._tail.curve:
             return emergence
-        return replace(
-            emergence, developed=replace(emergence.developed, tail_growth=lender.tail_growth)
-        )
+        return replace(emergence, developed=replace(developed, tail_growth=lent))
 
     segments = np.arange(len(timing[0].developed.horizon))
     return mixed_growth([(with_timing(emergence), weight) for emergence, weight in used], segments)
@@ -246,35 +226,27 @@ def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:
     listings = [layout.of(emergence) for emergence in timing]
     listings[0] = _with_longer_tail(timing[0].developed, listings[0], listings[-1], layout)
     for listed in reversed(listings):
-        with np.errstate(all="ignore"):
-            by_step = listed / listed[layout.last][layout.row]
+        by_step = divided(listed, listed[layout.last][layout.row])
         is_sound = layout.all_in_row((by_step >= -_OVERSHOOT) & (by_step <= 1 + _OVERSHOOT))
         shares = np.where(is_sound[layout.row], by_step, shares)
     return shares
 
 
-def _with_longer_tail(
-    developed: Developed, first: Floats, other: Floats, layout: _Layout
-) -> Floats:
+def _with_longer_tail(ours: Developed, first: Floats, other: Floats, layout: _Layout) -> Floats:
     """Past its last age, continue a listing as another one, if that has more to come.
 
     Paid factors without a tail would otherwise squeeze a whole case reserve into their ages.
     """
-    last_step = developed.horizon[developed.grid.rows[0]] - 1
+    last_step = ours.horizon[ours.grid.rows[0]] - 1
     at_last_age = layout.last - layout.step[layout.last] + last_step
-    ours, theirs = (listed[layout.last] - listed[at_last_age] for listed in (first, other))
-    is_longer = theirs > np.maximum(ours, 0) + _NEGLIGIBLE * np.abs(other[layout.last])
+    tail, other_tail = (listed[layout.last] - listed[at_last_age] for listed in (first, other))
+    is_longer = other_tail > np.maximum(tail, 0) + _NEGLIGIBLE * np.abs(other[layout.last])
     is_replaced = is_longer[layout.row] & (layout.step > last_step[layout.row])
     return np.where(is_replaced, other + (first - other)[at_last_age][layout.row], first)
 
 
 def _implied(
-    main: Developed,
-    horizon: Ints,
-    amounts: Floats,
-    layout: _Layout,
-    timing: Sequence[Emergence],
-    notes: Notes,
+    main: Developed, horizon: Ints, amounts: Floats, layout: _Layout, notes: Notes
 ) -> Developed:
     """The pattern of a blend is its past and projected amounts by age, over its ultimates."""
     grid, row, step = main.grid, layout.row, layout.step
@@ -286,7 +258,7 @@ def _implied(
     counts = (step < horizon[segment]) & np.isfinite(cells + ultimate)
     place, size = (starts_of(horizon)[segment] + step)[counts], int(horizon.sum())
     so_far, whole = sums_by(place, cells[counts], size), sums_by(place, ultimate[counts], size)
-    implied = Developed.implied(
+    return Developed.implied(
         main.triangle,
         main.value,
         horizon=horizon,
@@ -294,6 +266,3 @@ def _implied(
         latest=Latest(main.position, main.latest),
         notes=notes,
     )
-    tails = (emergence.developed.settings._tail for emergence in timing)
-    curve = next((tail for tail in tails if tail.curve), None)  # it times the tail's cash flows
-    return replace(implied, settings=Development(tail=curve))

@@ -66,8 +66,7 @@ def compare_reserves(
     check_not_reserved(named, [*table.columns, "blended", "note"], "fit")
     _check_alike(named)
     scales, differences = _other_bases(named)
-    for code in differences:
-        warn(code)
+    warn(*differences)
 
     values = np.array([fit._estimate.ultimate for fit in named.values()]) * scales[:, None]
     if measure == "reserve":
@@ -120,9 +119,7 @@ def blend_reserves(
         blend,
         method="blend_reserves",
         description=Description(assumptions=assumptions, rests_on_ratios=False),
-        timings=[
-            [part.emergence for part in parts.values() if part.developed.value == first.value]
-        ],
+        timings=[[p.emergence for p in parts.values() if p.developed.value == first.value]],
         notes=notes,
     )
     return Reserve(estimate, strict=strict)
@@ -163,8 +160,8 @@ def _other_bases(named: Mapping[str, Reserve]) -> tuple[Floats, list[Code]]:
 
 
 def _shares(weights: Data, names: list[str], first: Reserve) -> Floats:
-    contents = first.triangle._contents
-    grid, given = contents.grid, dict[str, Any]()
+    grid, origin = first.triangle._contents.grid, first.triangle._contents.origin_name
+    given: dict[str, Any]
     if isinstance(weights, list | tuple) and any(isinstance(w, Number) for w in weights):
         if len(weights) != len(names):
             raise ClaimframeError(f"Give a weight for each of {names}.")
@@ -175,25 +172,14 @@ def _shares(weights: Data, names: list[str], first: Reserve) -> Floats:
         given = dict(weights)
     else:
         rows = open_table(weights, "weights=").loaded()[1]
-        places = [
-            name
-            for name in rows.columns
-            if name in (*grid.segments.by, "origin", contents.origin_name)
-        ]
-        given = {
-            name: rows.select(*places, weight=name) for name in rows.columns if name not in places
-        }
+        places = [name for name in rows.columns if name in (*grid.segments.by, "origin", origin)]
+        given = {name: rows.select(*places, weight=name) for name in rows.drop(places).columns}
     shares = np.zeros((len(names), grid.row_starts[-1]))
     for name, weight in given.items():
         check_choice("weights", name, names)
         if not isinstance(weight, Number):
-            table = read_by_origin(
-                weight,
-                "weight",
-                grid.calendar,
-                grid.segments.by,
-                origin_names=[contents.origin_name],
-            )
+            by = grid.segments.by
+            table = read_by_origin(weight, "weight", grid.calendar, by, origin_names=[origin])
             weight = np.nan_to_num(table.spread(grid, add_up=False))
         shares[names.index(name)] = weight
     wrong = np.flatnonzero(~(np.abs(shares.sum(axis=0) - 1) < 1e-9) | (shares < 0).any(axis=0))

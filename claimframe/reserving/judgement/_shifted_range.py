@@ -62,20 +62,17 @@ class Shifted(Uncertainty):
         parts, scales = self.source, self.scales
         sums = parts.summed(replace(grouping, parts=parts.developed), developed)
         if sums is not None and scales is not None:
+            of_row, of_segment = grouping.of_row, grouping.of_segment
             scales = Scales(
-                scale_of_sums(scales.by_origin, parts.by_origin, grouping.of_row, sums.by_origin),
-                scale_of_sums(
-                    scales.by_segment, parts.by_segment, grouping.of_segment, sums.by_segment
-                ),
+                scale_of_sums(scales.by_origin, parts.by_origin, of_row, sums.by_origin),
+                scale_of_sums(scales.by_segment, parts.by_segment, of_segment, sums.by_segment),
             )
         return shifted(sums, developed, grouping.add_rows(self.reserve), scales)
 
     def _of_book(self) -> Uncertainty:
         grouping, parts = Grouping.of(self.developed, []), self.developed
-        ultimate = parts.latest + self.reserve
-        book = self.summed(
-            grouping, summed_development(parts, ultimate, parts.triangle.sum(), grouping)
-        )
+        one = summed_development(parts, parts.latest + self.reserve, parts.triangle.sum(), grouping)
+        book = self.summed(grouping, one)
         assert book is not None  # only a range that adds up is asked for its book
         return book
 

@@ -11,9 +11,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from claimframe._core._arrays import Floats, Ints, starts_of, sums_by
+from claimframe._core._arrays import Floats, Ints, ratio, starts_of, sums_by
 from claimframe._core._basis import common
-from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._ratios import Averages
@@ -50,27 +49,15 @@ def stacked_triangle(triangles: Mapping[str, Triangle]) -> Triangle:
     values = {}
     for name, first in parts[0].values.items():
         if all(name in part.values and name not in part.ratios for part in parts):
-            cells = [
-                part.values[name].flat(part.grid, cumulative=first.cumulative) for part in parts
-            ]
+            cells = [p.values[name].flat(p.grid, cumulative=first.cumulative) for p in parts]
             values[name] = Amounts(np.concatenate(cells), first.cumulative)
     has_exposure = all(part.exposure is not None for part in parts)
-    stated = common(part.stated for part in parts)
-    notes = {name: t._contents.notes for name, t in triangles.items()}
-    noted = {name: table for name, table in notes.items() if table is not None}
-    return Triangle(
-        replace(
-            parts[0],
-            grid=grid,
-            values=values,
-            exposure=_joined(parts, "exposure") if has_exposure else None,
-            notes=stacked_table(noted) if noted else None,
-            ratios={},
-            stated=replace(stated, cover_limit=None),
-            rows_read=None,
-            seasons=None,
-        )
-    )
+    stated = replace(common(part.stated for part in parts), cover_limit=None)
+    noted = {n: t._contents.notes for n, t in triangles.items() if t._contents.notes is not None}
+    contents = replace(parts[0], grid=grid, values=values, ratios={}, rows_read=None, seasons=None)
+    exposure = _joined(parts, "exposure") if has_exposure else None
+    notes = stacked_table(noted) if noted else None
+    return Triangle(replace(contents, exposure=exposure, notes=notes, stated=stated))
 
 
 def _joined(records: Iterable[object], name: str) -> NDArray[Any]:
@@ -111,10 +98,8 @@ def _stacked_development(parts: Sequence[Developed], triangle: Triangle) -> Deve
     growths = [ListedGrowth.of(part).growth for part in parts]
     steps = max(map(len, growths))
     growth = np.hstack([np.pad(g, [(0, steps - len(g)), (0, 0)], mode="edge") for g in growths])
-    notes: Notes = triangle_notes()
-    for part, first in zip(
-        parts, starts_of(np.array([len(p.horizon) for p in parts])), strict=False
-    ):
+    notes, firsts = triangle_notes(), starts_of(np.array([len(part.horizon) for part in parts]))
+    for part, first in zip(parts, firsts, strict=False):
         for code, segments, places in part.notes._entries:
             notes.add(code, segments + first, **places)
     arrays: dict[str, Any] = {name: _joined(parts, name) for name in _BY_ROW_OR_AGE}
@@ -156,9 +141,7 @@ class Stacked(Uncertainty):
             book = summed(self._summed_within([]), [], None).uncertainty
             assert book is not None
             return book.points(p, "segment", mean_beyond=mean_beyond)
-        return np.vstack(
-            [errors.points(p, level, mean_beyond=mean_beyond) for errors in self.ranges]
-        )
+        return np.vstack([part.points(p, level, mean_beyond=mean_beyond) for part in self.ranges])
 
     def summed(self, grouping: Grouping, developed: Developed) -> Uncertainty:
         """Add up each part by its own rule, and then the parts."""
@@ -194,8 +177,7 @@ class AcrossParts(Correlated):
         ours, theirs = (u.by_origin if is_by_origin else u.by_segment for u in (self, parts))
         add = partial(sums_by, group, count=len(ours.whole))
         margins = parts.points(p, level, mean_beyond=mean_beyond) - mean[:, None]
-        alone = add(np.sqrt(theirs.whole))
-        scale = np.divide(np.sqrt(ours.whole), alone, out=np.ones(len(alone)), where=alone > 0)
+        scale = ratio(np.sqrt(ours.whole), add(np.sqrt(theirs.whole)), 1.0)
         return np.column_stack([add(mean) + scale * add(margin) for margin in margins.T])
 
 

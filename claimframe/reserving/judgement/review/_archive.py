@@ -61,7 +61,6 @@ class Archive:
 
     def triangle(self) -> Triangle:
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder) / "triangle.parquet").write_bytes(
-                self.parts[f"{self.prefix}triangle.parquet"]
-            )
+            path = Path(folder) / "triangle.parquet"
+            path.write_bytes(self.parts[f"{self.prefix}triangle.parquet"])
             return Triangle.load(path)

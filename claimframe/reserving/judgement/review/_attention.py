@@ -10,24 +10,14 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, nullable, sums_by
 from claimframe._core._notes import Code, quietly
-from claimframe._core._text_tables import decimals_for
-from claimframe._core._words import words
+from claimframe._core._words import amount_in_words, words
 from claimframe.reserving.analysis._movement import outturn_of
+from claimframe.reserving.judgement.review import _notes
 from claimframe.reserving.judgement.review._decisions import Acceptance
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis
 from claimframe.reserving.judgement.review._methods import BEST, Inputs
 from claimframe.reserving.judgement.review._movement import Opening
-from claimframe.reserving.judgement.review._notes import (
-    CARRIED_FACTORS,
-    CARRIED_LOAD,
-    FAR_OVERRIDE,
-    LAPSED,
-    NEGATIVE_UNPAID,
-    Finding,
-    flags_by_code,
-    noted_rows,
-    notes_of_best,
-)
+from claimframe.reserving.judgement.review._notes import Finding, noted_rows, notes_of_best
 from claimframe.reserving.judgement.review._scope import beside, origins_in_words
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.methods._chain_ladder import chain_ladder
@@ -41,6 +31,7 @@ _NOTICEABLE = {"paid": 0.05, "reported": 0.15}  # of the segment's unpaid amount
 _OF_OLD_FACTORS = 0.05  # the share of the unpaid amount that counts as at stake
 _MATERIAL = 0.0002  # of the book's unpaid amount
 _RECENT_MONTHS = 24
+_ALWAYS_LISTED = ("lapsed_decision", "override_out_of_scale", "carried_factors", "carried_load")
 _LARGE_CLAIMS = ("large_claim", "claim_capped")
 
 
@@ -51,7 +42,6 @@ class Concern:
     name: str
     at_stake: Floats
     sentence: Callable[[int], str]
-    is_always_listed: bool = False
 
 
 def attention(
@@ -68,10 +58,9 @@ def attention(
             *([] if opening is None else [book.restatement(opening)]),
             *book.decisions(findings),
         ]
-    stakes = np.nan_to_num(np.array([concern.at_stake for concern in concerns]))
     rate = state.inputs.segment_rate
-    stakes, unpaid = stakes * rate, book.unpaid * rate
-    always = np.array([concern.is_always_listed for concern in concerns])[:, None]
+    stakes, unpaid = np.nan_to_num([c.at_stake for c in concerns]) * rate, book.unpaid * rate
+    always = np.array([concern.name in _ALWAYS_LISTED for concern in concerns])[:, None]
     stakes[(stakes < _MATERIAL * np.nansum(np.abs(unpaid))) & ~always] = 0.0
     at_stake, ranks = stakes.max(axis=0), np.argsort(-stakes, axis=0, kind="stable")
     ranked = np.argsort(-at_stake, kind="stable")[: np.count_nonzero(at_stake)]
@@ -106,21 +95,14 @@ def progress(state: State, opening: Opening | None) -> pl.DataFrame:
     status = np.select([covered(decided), covered(accepted)], ["decided", "accepted"], "open")
 
     unpaid = sums_by(segment, state.unpaid * state.inputs.rate)
-    book = _Book(state)
     with np.errstate(all="ignore"):
-        surprises = np.array(
-            [book.surprise(role, opening).at_stake for role in state.inputs.values]
-        )
-    stands = ~(surprises > 0).any(axis=0) & ~np.isnan(unpaid)
+        surprises = [_Book(state).surprise(role, opening).at_stake for role in state.inputs.values]
+    stands = ~np.greater(surprises, 0).any(axis=0) & ~np.isnan(unpaid)
     stands &= ~covered([entry for entry in state.entries if entry.status == "lapsed"])
     if opening is not None:  # nothing was expected of a segment that is new
         stands &= np.bincount(segment[opening.places[opening.stays]], minlength=count) > 0
     columns = [pl.Series("status", status), pl.Series("stands", stands), nullable("unpaid", unpaid)]
     return grid.segments.label(np.arange(count), beside(grid.segments, columns))
-
-
-def _money(amount: float) -> str:
-    return f"{amount:z,.{0 if abs(amount) >= 100 else min(decimals_for([amount]), 2)}f}"
 
 
 class _Book:
@@ -130,7 +112,7 @@ class _Book:
         self.state, self.inputs, self.grid = state, state.inputs, state.inputs.grid
         self.paid, self.reported = (self.inputs.latest[role] for role in ("paid", "reported"))
         self.unpaid = self.sums(state.unpaid)
-        # A wild ladder must not lift a small segment to the top, so stakes stop at this.
+        # Stakes are capped at this, so an erratic method cannot lift a small segment to the top.
         case = np.nan_to_num(self.reported - self.paid)
         self.size = self.sums(np.fmax(np.abs(state.unpaid), np.abs(case)))
 
@@ -145,11 +127,11 @@ class _Book:
         spread = np.fmax.reduce(unpaid) - np.fmin.reduce(unpaid)
 
         def sentence(at: int) -> str:
-            return (
-                f"The methods disagree: unpaid runs from {_money(unpaid[low[at], at])} by "
-                f"{words(names[low[at]])} to {_money(unpaid[high[at], at])} by "
-                f"{words(names[high[at]])}."
+            least, most = (
+                f"{amount_in_words(unpaid[end, at])} by {words(names[end])}"
+                for end in (low[at], high[at])
             )
+            return f"The methods disagree: unpaid runs from {least} to {most}."
 
         stake = np.where(spread > _WIDE * self.size, np.fmin(spread, self.size), 0.0)
         return Concern("methods_disagree", stake, sentence)
@@ -165,17 +147,15 @@ class _Book:
                 actual[rows] = opening.column(f"actual_{role}")[stays]
                 expected[rows] = opening.column(f"expected_{role}")[stays]
         is_known = np.isfinite(actual + expected)
-        actual, expected = (
-            self.sums(np.where(is_known, moved, 0.0)) for moved in (actual, expected)
-        )
+        actual, expected = map(self.sums, np.where(is_known, [actual, expected], 0.0))
         gap = np.abs(actual - expected)
         is_far = (gap > _FAR * np.abs(expected)) & (gap > _NOTICEABLE[role] * self.size)
         source = "the chain ladder" if opening is None else "the last review"
 
         def sentence(at: int) -> str:
             return (
-                f"Actual is far from expected: {_money(actual[at])} was {role} since "
-                f"{end_date(month)}, where {source} expected {_money(expected[at])}."
+                f"Actual is far from expected: {amount_in_words(actual[at])} was {role} since "
+                f"{end_date(month)}, where {source} expected {amount_in_words(expected[at])}."
             )
 
         stake = np.where(is_far, np.fmin(gap, np.fmax(self.size, np.abs(actual))), 0.0)
@@ -193,13 +173,10 @@ class _Book:
             stake, place = np.zeros(len(base)), np.zeros(len(base), dtype=np.int64)
             found = np.flatnonzero(which & is_recent)
             found = found[np.argsort(share[found])]  # the largest is written last, and stays
-            stake[segment[found]], place[segment[found]] = (
-                share[found] * base[segment[found]],
-                found,
-            )
-            return Concern(
-                name, stake, lambda at: f"{lead}: a{table['message'][int(place[at])][1:]}"
-            )
+            stake[segment[found]] = share[found] * base[segment[found]]
+            place[segment[found]] = found
+            messages = table["message"]
+            return Concern(name, stake, lambda at: f"{lead}: a{messages[int(place[at])][1:]}")
 
         return [
             concern("case_reserving", "Case reserving has shifted", ~is_closure, case),
@@ -215,20 +192,14 @@ class _Book:
         last = grid.row_cells + grid.row_lengths - 1
         fall = np.where(grid.row_lengths > 1, cells[last - 1] - cells[last], 0.0)
         unpaid, excess = np.abs(self.state.unpaid), self.paid - self.reported
+        has_fallen = fall > 0.05 * np.abs(self.paid)
+        unknown = np.where(np.isnan(unpaid), np.abs(self.state.ultimate), unpaid)
         causes = [
             ("paid is above reported", excess > 1e-9 * np.abs(self.paid), excess),
             ("the paid amount to date is negative", self.paid < 0, -self.paid),
-            (
-                "the paid amount fell by over 5% in the last period",
-                fall > 0.05 * np.abs(self.paid),
-                fall,
-            ),
+            ("the paid amount fell by over 5% in the last period", has_fallen, fall),
             ("there are claims without exposure", (exposure <= 0) & (self.paid > 0), unpaid),
-            (
-                "paid amounts are missing",
-                has_holes,
-                np.where(np.isnan(unpaid), np.abs(self.state.ultimate), unpaid),
-            ),
+            ("paid amounts are missing", has_holes, unknown),
         ]
         return [
             self.of_rows("odd_data", f"The data is odd: {text} in {{}}.", rows, stake)
@@ -273,34 +244,29 @@ class _Book:
         return self.of_rows("restated", text, stake > 0, stake)
 
     def decisions(self, findings: list[Finding]) -> list[Concern]:
-        flagged = flags_by_code(findings, self.grid)
+        flagged = _notes.flags_by_code(findings, self.grid)
         unpaid = np.abs(self.state.unpaid)
         loads = np.abs(self.state.blend.load) + np.zeros(len(unpaid))
         # Even a lapsed decision on an origin that is fully paid should be seen.
         stale = np.fmax(unpaid, 1e-9)
-        causes = [
-            (NEGATIVE_UNPAID, "The unpaid amount is negative in {}.", unpaid, False),
-            (LAPSED, "An earlier decision on {} has lapsed.", stale, True),
-            (FAR_OVERRIDE, "The ultimate of {} is out of scale with the methods.", stale, True),
-            (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _OF_OLD_FACTORS, True),
-            (CARRIED_LOAD, "An earlier load on {} has not been released.", loads, True),
-        ]
-        return [
-            self.of_rows(code.name, text, flagged[code.name], stake, is_always_listed=always)
-            for code, text, stake, always in causes
-        ]
+        far = "The ultimate of {} is out of scale with the methods."
+        causes = {
+            "negative_unpaid": ("The unpaid amount is negative in {}.", unpaid),
+            "lapsed_decision": ("An earlier decision on {} has lapsed.", stale),
+            "override_out_of_scale": (far, stale),
+            "carried_factors": (_notes.CARRIED_FACTORS.message, stale * _OF_OLD_FACTORS),
+            "carried_load": ("An earlier load on {} has not been released.", loads),
+        }
+        return [self.of_rows(n, text, flagged[n], stake) for n, (text, stake) in causes.items()]
 
-    def of_rows(
-        self, name: str, text: str, rows: Flags, stake: Floats, *, is_always_listed: bool = False
-    ) -> Concern:
+    def of_rows(self, name: str, text: str, rows: Flags, stake: Floats) -> Concern:
         """Return a concern about some origins, whose names take the place of `{}` in the text."""
 
         def sentence(at: int) -> str:
             first, end = self.grid.row_starts[at : at + 2]
             return text.replace("{}", self.origins_text(at, rows[first:end]))
 
-        stakes = self.sums(np.where(rows, np.nan_to_num(stake), 0.0))
-        return Concern(name, stakes, sentence, is_always_listed)
+        return Concern(name, self.sums(np.where(rows, np.nan_to_num(stake), 0.0)), sentence)
 
     def origins_text(self, segment: int, which: Flags) -> str:
         grain = self.grid.calendar.grain

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, ratio
 from claimframe._core._errors import counted
 from claimframe._core._notes import Notes, quietly
 from claimframe._core._text_tables import (
@@ -45,17 +45,17 @@ _LARGEST = 10
 
 
 def assumptions(state: State) -> dict[str, str]:
-    inputs = state.inputs
+    inputs, stated = state.inputs, state.inputs.in_words
+    rates = ", ".join(f"{currency} {rate:.6g}" for currency, rate in (inputs.rates or {}).items())
     given = {
         **inputs.values,
-        "pool": None if inputs.pool is None else ", ".join(inputs.pool) or "the whole book",
+        "pool": stated["pool"],
         "tail": inputs.tail,
         "loss_ratio": inputs.loss_ratio,
         "development": inputs.development or "volume-weighted, all origins",
-        "earned share": inputs.earned_in_words,
-        "exchange rates": inputs.rates
-        and ", ".join(f"{c} {r:.6g}" for c, r in inputs.rates.items()),
-        "range": inputs.range_in_words,
+        "earned share": stated["earned share"],
+        "exchange rates": rates or None,
+        "range": stated["range"],
         "decisions": sum(entry.status != "lapsed" for entry in state.entries),
     }
     return {name: str(described(value)) for name, value in given.items() if value is not None}
@@ -73,10 +73,8 @@ def of_whole_origins(state: State, notes: Notes) -> Estimate:
 
     def timing(role: str) -> list[Emergence]:
         of_best = {inputs.paid: best.emergence, **best.other_values}.get(inputs.values[role])
-        return [
-            state.fit(f"{role}_chain_ladder")._estimate.emergence,
-            *([of_best] if of_best else []),
-        ]
+        ladder = state.fit(f"{role}_chain_ladder")._estimate.emergence
+        return [ladder, of_best] if of_best else [ladder]
 
     return blended_estimate(
         state.blend,
@@ -116,9 +114,9 @@ def with_range(state: State, estimate: Estimate) -> Estimate:
         ours = estimate.reserve
         theirs = to_come(source, estimate.developed.value, estimate.developed.latest)
         by_segment = estimate.developed.by_segment
-        scales = Scales(_ratio(ours, theirs), _ratio(by_segment(ours), by_segment(theirs)))
+        scales = Scales(_scale(ours, theirs), _scale(by_segment(ours), by_segment(theirs)))
     elif state.unexpired.any() and not source.earned:
-        rows, errors = _ratio(state.unpaid, state.whole_unpaid), source.uncertainty
+        rows, errors = _scale(state.unpaid, state.whole_unpaid), source.uncertainty
         segment = state.inputs.grid.rows[0]
         scales = Scales(rows, scale_of_sums(rows, errors.by_origin, segment, errors.by_segment))
     return replace(
@@ -129,26 +127,23 @@ def with_range(state: State, estimate: Estimate) -> Estimate:
     )
 
 
-def _ratio(ours: Floats, theirs: Floats) -> Floats:
+def _scale(ours: Floats, theirs: Floats) -> Floats:
     """There is no proportion to a reserve of 0 or less, so such a range is only shifted."""
-    return np.divide(ours, theirs, out=np.ones(len(ours)), where=(theirs > 0) & (ours >= 0))
+    return np.where(ours >= 0, ratio(ours, theirs, 1.0), 1.0)
 
 
 def caveats(state: State) -> list[str]:
     """Return what every display of the unpaid amount must say beside it."""
     inputs = state.inputs
-    if not inputs.is_earned:
-        said = remarks_on_last_origin(inputs.triangle)
-    elif unexpired := float(np.nansum(state.unexpired * inputs.rate)):
-        said = [_UNEXPIRED.format(amount_in_words(unexpired))]
-    else:
-        said = []
+    said = [] if inputs.is_earned else remarks_on_last_origin(inputs.triangle)
+    if unexpired := float(np.nansum(state.unexpired * inputs.rate)):
+        said.append(_UNEXPIRED.format(amount_in_words(unexpired)))
     mixed = None if inputs.rates else added_currencies(inputs.grid.segments, [])
     return said + ([mixed.finding] if mixed else [])
 
 
 def caveats_of_parts(parts: Mapping[str, State]) -> list[str]:
-    """What all the parts say stands once."""
+    """A caveat that all the parts share is given once."""
     said = {name: caveats(part) for name, part in parts.items()}
     texts = (
         text if all(text in others for others in said.values()) else f"Of {name}: {text}"
@@ -167,9 +162,8 @@ def main_columns(columns: Sequence[str], methods: Collection[str]) -> list[str]:
 def summary(state: State, remarks: list[str]) -> Summary:
     """Show one segment's origins, or a book's pools or largest segments, above their total."""
     inputs, segments = state.inputs, state.inputs.grid.segments
-    heading = with_basis(
-        f"Review as of {inputs.triangle.valuation}", inputs.reporting_triangle.basis
-    )
+    basis = inputs.reporting_triangle.basis
+    heading = with_basis(f"Review as of {inputs.triangle.valuation}", basis)
     if len(segments) > 1:
         heading += f", {counted(len(segments), 'segment')}"
         by = list(inputs.pool or segments.by)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
+import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._basis import Basis, meet, only
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
+from claimframe._core._segments import as_text
 from claimframe._core._words import amount_in_words, listed
 from claimframe.reserving.development._bases import note_other_development, other_amounts
 from claimframe.reserving.development._conversion import named_ages
@@ -27,7 +30,6 @@ from claimframe.reserving.judgement.review._decisions import (
     LossRatios,
     MadeOn,
     Weights,
-    fingerprint,
 )
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError, Scope
@@ -79,9 +81,8 @@ def with_replaced(decision: Factors, inputs: Inputs, members: Flags, before: Pat
         age: before._factors[before._ages.searchsorted(age), members].tolist() for age in ages
     }
     segments = _fingerprint(inputs.grid, np.flatnonzero(members))
-    return replace(
-        decision, made_on=replace(decision.made_on, segments=segments, replaced=replaced)
-    )
+    record = replace(decision.made_on, segments=segments, replaced=replaced)
+    return replace(decision, made_on=record)
 
 
 def typed_spans(
@@ -119,7 +120,11 @@ def _names_its_segments(scope: Scope, grid: Grid) -> bool:
 
 
 def _fingerprint(grid: Grid, segments: Ints) -> str:
-    return fingerprint(grid.segments.take(segments).keys)
+    """Return a short text that stands for these segments, whatever the order of their keys."""
+    keys = grid.segments.take(segments).keys
+    columns = [as_text(keys[name]).alias(name) for name in sorted(keys.columns)]
+    text = pl.DataFrame(columns).sort(pl.all()).write_csv() if columns else ""
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def check_keys(decision: Decision, grid: Grid) -> None:
@@ -153,7 +158,7 @@ def check_holds(decision: Decision, inputs: Inputs, rows: Flags) -> None:
 
 
 def _check_same_step(decision: Decision, calendar: Calendar) -> None:
-    """Without a record, a decision still shows a shorter step if its ages are off that of today."""
+    """Let a decision without a record lapse if its date and ages show a shorter step."""
     if not isinstance(decision, Factors) or decision.as_of is None:
         return
     ages = [age for age, _ in decision.typed if isinstance(age, int)]
@@ -161,10 +166,7 @@ def _check_same_step(decision: Decision, calendar: Calendar) -> None:
         ages = [] if decision.development._chosen_on else named_ages(decision.development)
     since = calendar.as_of - month_of(decision.as_of)
     if since % calendar.step and any((a - calendar.first_age) % calendar.step == 0 for a in ages):
-        raise LapsedError(
-            f"Its ages were chosen on a shorter step than {calendar.step} months, which it does "
-            "not name."
-        )
+        raise LapsedError(f"Its ages were chosen on a shorter step than {calendar.step} months.")
 
 
 def _lapse_on(differences: list[Code]) -> None:
@@ -257,7 +259,7 @@ def tail_ages(decision: Factors, grid: Grid, pattern: Pattern, members: Flags) -
 
 
 class Bands:
-    """Weights by age. Bands that left no origin out when they were made leave none out later."""
+    """Weights by age. Bands that met when they were made still meet at later valuations."""
 
     def __init__(self, decisions: Sequence[Decision], grid: Grid) -> None:
         self.grid = grid

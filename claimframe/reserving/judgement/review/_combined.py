@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from operator import methodcaller
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -78,8 +79,7 @@ def combine(
     correlation = check_number("correlation", correlation, at_least=least, at_most=1)
     bases = {f"the part {name!r}": review.basis for name, review in parts.items()}
     require_same(bases, ["measure", "unit", "earned"], remedies={"earned": "Give all earned=True."})
-    for code in meet(bases, ["origin_kind", *overlapping(reviews)]):
-        warn(code, strict=strict)
+    warn(*meet(bases, ["origin_kind", *overlapping(reviews)]), strict=strict)
     return Combined(parts, correlation)
 
 
@@ -142,7 +142,7 @@ class Combined(Review):
 
     @property
     def assumptions(self) -> dict[str, str]:
-        """What all the parts share stands once."""
+        """An assumption that all the parts share is listed once."""
         each = {name: part.assumptions for name, part in self._parts.items()}
         found = {"correlation between parts": f"{self._correlation:g}"}
         for name, assumptions in each.items():
@@ -155,12 +155,9 @@ class Combined(Review):
     def methods(self) -> dict[str, Reserve]:
         """The methods that every part has."""
         fits = {name: part.methods for name, part in self._parts.items()}
-        shared = [
-            m for m in next(iter(fits.values())) if all(m in methods for methods in fits.values())
-        ]
-        return {
-            m: self._reserve({name: methods[m] for name, methods in fits.items()}) for m in shared
-        }
+        first, *others = fits.values()
+        shared = [method for method in first if all(method in other for other in others)]
+        return {m: self._reserve({name: fit[m] for name, fit in fits.items()}) for m in shared}
 
     @cached_property
     def reserve(self) -> Reserve:
@@ -230,20 +227,15 @@ class Combined(Review):
     def with_method(
         self, name: str, function: Callable[..., Reserve], /, *arguments: Any, **options: Any
     ) -> Review:
-        return self._with(
-            {
-                n: p.with_method(name, function, *arguments, **options)
-                for n, p in self._parts.items()
-            }
-        )
+        added = methodcaller("with_method", name, function, *arguments, **options)
+        return self._with({part: added(review) for part, review in self._parts.items()})
 
     def without(self, decision: int) -> Review:
         decisions = self.log.drop_nulls("decision")
         number = check_whole("decision", decision, at_least=1, at_most=max(decisions.height, 1))
         name = decisions[PART][number - 1] if decisions.height else next(iter(self._parts))
-        return self._with(
-            {name: self._parts[name].without(decisions[:number].filter(part=name).height)}
-        )
+        within_part = decisions[:number].filter(part=name).height
+        return self._with({name: self._parts[name].without(within_part)})
 
     def _decided(self, decisions: Iterable[Decision]) -> Review:
         """Hand each decision to the parts whose segments it names."""
@@ -285,17 +277,13 @@ class Combined(Review):
 
     def _summary(self) -> Summary:
         heading = f"Review of {counted(len(self._parts), 'part')} as of {self.triangle.valuation}"
-        signed = [f"{self.signature}."] if self.signature else []
-        remarks = [
-            *signed,
-            *_booked.caveats_of_parts({n: p._state for n, p in self._parts.items()}),
-            *note_sentences(self.notes),
-        ]
+        caveats = _booked.caveats_of_parts({n: p._state for n, p in self._parts.items()})
         totals = self.total_by(PART), self.total_by()
         methods = [name for part in self._parts.values() for name in part._state.recipes]
-        return _booked.totals_in_brief(
-            with_basis(heading, self.basis), *totals, [PART], methods, remarks
-        )
+        signed = [f"{self.signature}."] if self.signature else []
+        remarks = [*signed, *caveats, *note_sentences(self.notes)]
+        heading = with_basis(heading, self.basis)
+        return _booked.totals_in_brief(heading, *totals, [PART], methods, remarks)
 
 
 def _column(amounts: Mapping[str, Floats], name: str) -> Floats:

@@ -43,15 +43,11 @@ def read_rates(
         )
     if not isinstance(rates, Mapping) or "rate" in rates:
         table, rows = open_table(rates, "rates=").select({"by": currency, "rate": "rate"}).loaded()
-        table.refuse(
-            pl.col(currency).is_duplicated(), "A currency has two rates", "Keep the closing one."
-        )
+        is_repeated = pl.col(currency).is_duplicated()
+        table.refuse(is_repeated, "A currency has two rates", "Keep the closing one.")
         names = as_text(table.keys(rows, [currency])[currency])
         rates = dict(zip(names, table.amounts(rows, "rate"), strict=True))
-    checked = {
-        str(name): check_number(f"The rate of {name}", rate, above=0)
-        for name, rate in rates.items()
-    }
+    checked = {str(c): check_number(f"The rate of {c}", rate, above=0) for c, rate in rates.items()}
     segments = triangle._contents.grid.segments
     segments.require(~np.isnan(rates_of(segments.keys[currency], checked)), "rates=")
     return checked

@@ -11,7 +11,7 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code
 from claimframe.reserving.development._spans import with_tail
-from claimframe.reserving.judgement.review import _carrying
+from claimframe.reserving.judgement.review import _carrying, _factors
 from claimframe.reserving.judgement.review._carrying import Bands, LapsedError
 from claimframe.reserving.judgement.review._decisions import (
     TAIL,
@@ -27,12 +27,6 @@ from claimframe.reserving.judgement.review._decisions import (
     Ultimate,
     Weights,
     named,
-)
-from claimframe.reserving.judgement.review._factors import (
-    overtyped,
-    redeveloped,
-    tails_of,
-    warnings_of_typed,
 )
 from claimframe.reserving.judgement.review._methods import Inputs, why_not_run
 from claimframe.reserving.judgement.review._scope import NoMatchError
@@ -115,7 +109,7 @@ def _applied(state: State, decision: Decision, rows: Flags) -> tuple[State, tupl
         if isinstance(decision, OneRatio):
             state = _with_typed_again(state, role, members)
         if isinstance(decision, CommonTail):  # as it has run off since it was selected
-            tails = tails_of(state.pattern(role))[members]
+            tails = _factors.tails_of(state.pattern(role))[members]
             state = state.with_assumptions(tails=_put(state.tails, members, tails))
     elif isinstance(decision, Weights):
         state = _with_weights(state, decision, rows)
@@ -169,10 +163,8 @@ def _with_loss_ratios(state: State, decision: LossRatios, rows: Flags) -> State:
 
 def _with_amount(state: State, decision: Amount, rows: Flags) -> State:
     inputs, latest = state.inputs, state.inputs.latest
-    amount, exposure = (
-        decision.amount * _carrying.scale_of(decision, inputs),
-        latest["exposure"][rows],
-    )
+    amount = decision.amount * _carrying.scale_of(decision, inputs)
+    exposure = latest["exposure"][rows]
     if isinstance(decision, Load) and not amount:
         return replace(state, loads=_put(state.loads, rows, 0.0, 0.0))
     _check_one_amount(inputs, decision, rows)
@@ -213,22 +205,19 @@ def _with_factors(
     inputs, pattern = state.inputs, state.pattern(role)
     warnings: tuple[Code, ...] = ()
     if (given := _carrying.development_now(decision, inputs)) is None:
-        pattern = overtyped(pattern, decision, inputs, members)
+        pattern = _factors.overtyped(pattern, decision, inputs, members)
         typed = {age: factor for age, factor in decision.typed if age != TAIL}
         if typed and decision.made_on is None:
-            warnings = warnings_of_typed(typed, inputs, role, members)
+            warnings = _factors.warnings_of_typed(typed, inputs, role, members)
     else:
         given = inputs.with_tail(given) or given
-        pattern, warnings = redeveloped(
-            pattern, inputs.triangle, inputs.values[role], given, members
-        )
+        pattern, warnings = _factors.redeveloped(pattern, inputs, role, given, members)
     if (ages := _carrying.tail_ages(decision, inputs.grid, pattern, members)) is not None:
         pattern, given = with_tail(pattern, decision.fixed_tail, ages, members), None
     factors = {**state.factors, role: given if given and members.all() else pattern}
     fits = {n: fit for n, fit in state.fits.items() if state.recipes[n].follows(inputs) != role}
-    return replace(
-        state, factors=factors, mixed={**state.mixed, role: pattern}, fits=fits
-    ), warnings
+    mixed = {**state.mixed, role: pattern}
+    return replace(state, factors=factors, mixed=mixed, fits=fits), warnings
 
 
 def _put(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from numbers import Real
@@ -15,7 +14,7 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted, nearest
-from claimframe._core._segments import as_text, names_of
+from claimframe._core._segments import names_of
 from claimframe._core._value import described
 from claimframe._core._words import listed, words
 from claimframe.io.saving._types import register_types
@@ -64,23 +63,15 @@ class MadeOn:
             raise ClaimframeError(f"Its basis is a table such as {{ step = 12 }}, not {entry!r}.")
         for name in entry.keys() & {"grain", "step", "last_age"}:
             check_whole(f"The {name} of its basis, in months,", entry[name], at_least=1)
+        replaced = entry.get("replaced", {})
         return cls(
             basis=basis_from_json(entry),
             keys=tuple(names_of(entry["keys"], "keys")) if "keys" in entry else None,
             last_age=entry.get("last_age"),
             segments=entry.get("segments"),
             paid=check_number("paid", entry["paid"]) if "paid" in entry else None,
-            replaced={
-                int(age): list(map(float, f)) for age, f in entry.get("replaced", {}).items()
-            },
+            replaced={int(age): list(map(float, factors)) for age, factors in replaced.items()},
         )
-
-
-def fingerprint(keys: pl.DataFrame) -> str:
-    """Return a short text that stands for these segments, whatever the order of their keys."""
-    columns = [as_text(keys[name]).alias(name) for name in sorted(keys.columns)]
-    text = pl.DataFrame(columns).sort(pl.all()).write_csv() if columns else ""
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,6 +132,10 @@ class Amount(Decision):
     argument: ClassVar[str]
     amount: float
 
+    @property
+    def ends_loads(self) -> bool:
+        return self.kind != "load" or not self.amount
+
     def choice(self) -> dict[str, object]:
         return {self.argument: int(self.amount) if self.amount.is_integer() else self.amount}
 
@@ -178,9 +173,8 @@ class LossRatios(Decision):
     def choice(self) -> dict[str, object]:
         if len(self.ratios) == 1:
             return {"loss_ratio": self.ratios[0]}
-        return {
-            "loss_ratio": dict(zip(map(str, self.scope.origins or ()), self.ratios, strict=True))
-        }
+        origins = map(str, self.scope.origins or ())
+        return {"loss_ratio": dict(zip(origins, self.ratios, strict=True))}
 
     def choice_text(self) -> str:
         return f"a priori loss ratio: {', '.join(f'{100 * r:.4g}%' for r in self.ratios)}"
@@ -288,18 +282,19 @@ class CommonTail(Factors):
 def _in_words(given: Development) -> str:
     """Return all that was given, with each ratio that is left out and each selected factor."""
     parts = averaging_in_words(given)
-    if isinstance(given.exclude, pl.DataFrame) and (count := given.exclude.height):
-        if count > _MOST_NAMED:
-            parts.append(f"without {counted(count, 'ratio')}")
-        else:
-            cells = [_cell(row) for row in given.exclude.to_dicts()]
-            parts.append(f"without the ratio{'s' * (count > 1)} {listed(cells)}")
-    if isinstance(given.selected, pl.DataFrame) and (count := given.selected.height):
-        if count > _MOST_NAMED:
-            parts.append(counted(count, "selected factor"))
-        else:
-            rows = given.selected.to_dicts()
-            parts.append(listed([f"{row.pop('factor'):.6g} {_cell(row)}" for row in rows]))
+    excluded, selected = (
+        rows.to_dicts() if isinstance(rows, pl.DataFrame) else []
+        for rows in (given.exclude, given.selected)
+    )
+    if len(excluded) > _MOST_NAMED:
+        parts.append(f"without {counted(len(excluded), 'ratio')}")
+    elif excluded:
+        cells = listed([_cell(row) for row in excluded])
+        parts.append(f"without the ratio{'s' * (len(excluded) > 1)} {cells}")
+    if len(selected) > _MOST_NAMED:
+        parts.append(counted(len(selected), "selected factor"))
+    elif selected:
+        parts.append(listed([f"{row.pop('factor'):.6g} {_cell(row)}" for row in selected]))
     return "; ".join(parts if given.tail is None else [*parts, described(given._tail)])
 
 
@@ -318,9 +313,7 @@ def _plain(development: Development) -> dict[str, Any]:
     given = development._given()
     for name, rows in given.items():
         if isinstance(rows, list):
-            given[name] = [
-                {n: plain_key(v) for n, v in row.items() if v is not None} for row in rows
-            ]
+            given[name] = [{n: plain_key(v) for n, v in r.items() if v is not None} for r in rows]
     stored = development._stored()
     return given | {n: stored[n] for n in ("basis", "last_age") if stored.get(n) is not None}
 
@@ -346,10 +339,8 @@ def selection(argument: str, given: object, **common: Any) -> Decision:
 def loss_ratio_decision(given: object, scope: Scope, **common: Any) -> LossRatios:
     ratios: Iterable[object]
     if isinstance(given, Mapping) and given:
-        scope, ratios = (
-            replace(scope, origins=Scope.of(origins=list(given)).origins),
-            given.values(),
-        )
+        scope = replace(scope, origins=Scope.of(origins=list(given)).origins)
+        ratios = given.values()
     elif isinstance(given, Real):
         ratios = [given]
     else:
@@ -362,9 +353,8 @@ def loss_ratio_decision(given: object, scope: Scope, **common: Any) -> LossRatio
 
 
 def tail_decision(factor: object, **common: Any) -> CommonTail:
-    return CommonTail(
-        value="paid", typed=((TAIL, check_number("tail", factor, above=0.5)),), **common
-    )
+    tail = check_number("tail", factor, above=0.5)
+    return CommonTail(value="paid", typed=((TAIL, tail),), **common)
 
 
 def _checked_weights(weights: object) -> tuple[tuple[str, float], ...]:
@@ -489,15 +479,14 @@ class Selections:
     def _restored(
         cls, decisions: Sequence[Mapping[str, Any]] = (), methods: Mapping[str, Any] | None = None
     ) -> Selections:
-        def each() -> Iterator[Decision]:
-            for number, entry in enumerate(decisions, 1):
-                try:
-                    yield restored_decision(entry)
-                except ClaimframeError as error:
-                    raise ClaimframeError(f"Decision {number} cannot be read. {error}") from error
-
+        restored = []
+        for number, entry in enumerate(decisions, 1):
+            try:
+                restored.append(restored_decision(entry))
+            except ClaimframeError as error:
+                raise ClaimframeError(f"Decision {number} cannot be read. {error}") from error
         recipes = ((name, Recipe.restored(entry)) for name, entry in (methods or {}).items())
-        return cls(tuple(each()), tuple(recipes))
+        return cls(tuple(restored), tuple(recipes))
 
     def __repr__(self) -> str:
         lines = [

@@ -11,23 +11,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, nullable, sums_by
+from claimframe._core._arrays import Floats, Ints, divided, nullable, sums_by
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import beside, messages_at
-from claimframe.triangles.periods._months import end_date, end_dates
+from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.storage._grid import Block, Grid
 
 _LEAST_EARLIER = 3  # changes at an age, by which to judge the next
 _LEAST_AGES = 2
 _LEAST_SCORE = 3.0
 _LEAST_CHANGE = 0.1
-_LEAST_SPREAD = 0.01  # so that an all but constant ratio makes no shift of a trifle
+_LEAST_SPREAD = 0.01  # so that a tiny change in a nearly constant ratio is no shift
+_COUNTS = ("reported_count", "closed_count", "open_count")
 _RATIOS = {
     "paid_to_reported": ("paid", "reported"),
     "case_run_off": ("run_off", "opening_case"),
@@ -46,6 +48,9 @@ _TESTED = {
     "average_case": ("case", "open_count", "open_count"),
     "closure_rate": ("closed_count", "open_count", "open_count"),
 }
+_SHIFTS = pl.Schema(
+    {"valuation": date, "measure": str, "change": float, "score": float, "message": str}
+)
 _SENTENCES = {
     "paid_to_reported": "case reserves are {change} against payments",
     "case_run_off": "opening case reserves ran off {change}",
@@ -67,9 +72,7 @@ class Diagnosis:
 
 def diagnose(inputs: Inputs) -> Diagnosis:
     grid, contents = inputs.grid, inputs.triangle._contents
-    counts = {
-        n: n for n in ("reported_count", "closed_count", "open_count") if n in contents.values
-    }
+    counts = {name: name for name in _COUNTS if name in contents.values}
     cells = {
         role: contents.values[value].flat(grid, cumulative=True)
         for role, value in (inputs.values | counts).items()
@@ -85,16 +88,14 @@ def diagnose(inputs: Inputs) -> Diagnosis:
 
     found, segment, month = _shifts(grid, cells)
     row, position, cell = grid.past()
-    with np.errstate(all="ignore"):
-        columns = [
-            nullable(name, cells[top][cell] / cells[bottom][cell])
-            for name, (top, bottom) in _RATIOS.items()
-            if top in cells and bottom in cells
-        ]
+    columns = [
+        nullable(name, divided(cells[top][cell], cells[bottom][cell]))
+        for name, (top, bottom) in _RATIOS.items()
+        if top in cells and bottom in cells
+    ]
     valued = grid.rows[1][row] + grid.calendar.age(position) - 1
-    note = messages_at(
-        (grid.rows[0][row] << 20) + valued, (segment << 20) + month, found["message"]
-    )
+    diagonal = (grid.rows[0][row] << 20) + valued
+    note = messages_at(diagonal, (segment << 20) + month, found["message"])
     table = grid.label_cells(row, position, beside(grid.segments, [*columns, note]))
     shifts = grid.segments.label(segment, beside(grid.segments, found))
     return Diagnosis(table, shifts, found, segment, month)
@@ -116,14 +117,8 @@ def _shifts(grid: Grid, cells: Mapping[str, Floats]) -> tuple[pl.DataFrame, Ints
                 found += [(s, m, measure, change, score) for s, m, change, score in of_block]
     found.sort()
     segment, month = (np.array([shift[at] for shift in found], dtype=np.int64) for at in (0, 1))
-    columns = [
-        end_dates("valuation", month),
-        pl.Series("measure", [shift[2] for shift in found], pl.String),
-        pl.Series("change", [shift[3] for shift in found], pl.Float64),
-        pl.Series("score", [shift[4] for shift in found], pl.Float64),
-        pl.Series("message", [_sentence(*shift[1:4]) for shift in found], pl.String),
-    ]
-    return pl.DataFrame(columns), segment, month
+    rows = [(end_date(shift[1]), *shift[2:], _sentence(*shift[1:4])) for shift in found]
+    return pl.DataFrame(rows, schema=_SHIFTS, orient="row"), segment, month
 
 
 def _sentence(month: int, measure: str, change: float) -> str:

@@ -55,10 +55,7 @@ def factor_choices(
         columns = [
             pl.Series("value", [value])[np.zeros(len(segment), dtype=np.int64)],
             pl.Series("age", grid.calendar.age(position), pl.Int32),
-            *(
-                nullable(n, _at(average, segment, position))
-                for n, average in averages[role].items()
-            ),
+            *(nullable(n, _at(kind, segment, position)) for n, kind in averages[role].items()),
             nullable("previous", _earlier(previous.get(role), state, segment, position, is_tail)),
             nullable("selected", selected._factors[position, segment]),
             nullable("to_ultimate", to_ultimate(selected._factors)[position, segment]),
@@ -134,16 +131,14 @@ def _development_at(state: State, place: int) -> Development | Pattern | None:
 
 
 def link_ratios(state: State) -> pl.DataFrame:
-    inputs, parts = state.inputs, []
+    inputs, by, parts = state.inputs, state.inputs.triangle.by, []
     for role, value in inputs.values.items():
         place = state.factors_in_force(role)[None][inputs.grid.row_starts[:-1]]
         for number in np.unique(place).tolist():
             given = _development_at(state, number)
-            developed, _ = developed_for(inputs.triangle, value, given, place == number)
+            developed, _ = developed_for(inputs, role, given, place == number)
             table = _tables.link_ratios(developed)
-            table = table.select(
-                *inputs.triangle.by, pl.lit(value).alias("value"), pl.exclude(inputs.triangle.by)
-            )
+            table = table.select(*by, pl.lit(value).alias("value"), pl.exclude(by))
             segment = inputs.grid.segments.find(table)
             is_member = place[segment] == number
             parts.append((segment[is_member], table.filter(is_member)))

@@ -31,11 +31,11 @@ _MOST_WARNINGS = 3
 
 
 def developed_for(
-    triangle: Triangle, value: str, development: Development | Pattern | None, members: Flags
+    inputs: Inputs, role: str, development: Development | Pattern | None, members: Flags
 ) -> tuple[Developed, Ints]:
     """Develop as few segments as the members need, and return the members' numbers among them."""
-    grid, chosen = triangle._contents.grid, np.flatnonzero(members)
-    needed = members
+    triangle, value, grid = inputs.triangle, inputs.values[role], inputs.grid
+    chosen, needed = np.flatnonzero(members), members
     if isinstance(development, Development) and development.pool is not None:
         group = summed_grid(grid, development.pool)[1]
         needed = np.isin(group, group[chosen])
@@ -43,22 +43,17 @@ def developed_for(
         kept = np.flatnonzero(needed)
         shape = grid.first[kept], grid.origins[kept], grid.ages[kept]
         contents = replace(triangle._contents, values={value: triangle._contents.values[value]})
-        triangle = Triangle(
-            _part(contents, Grid(grid.calendar, grid.segments.take(kept), *shape), kept)
-        )
+        smaller = Grid(grid.calendar, grid.segments.take(kept), *shape)
+        triangle = Triangle(_part(contents, smaller, kept))
     return develop(triangle, value, development), (np.cumsum(needed) - 1)[chosen]
 
 
 def redeveloped(
-    pattern: Pattern,
-    triangle: Triangle,
-    value: str,
-    development: Development | Pattern,
-    members: Flags,
+    pattern: Pattern, inputs: Inputs, role: str, given: Development | Pattern, members: Flags
 ) -> tuple[Pattern, tuple[Code, ...]]:
     """Return a pattern in which the members' factors follow the development, and its warnings."""
     try:
-        developed, places = developed_for(triangle, value, development, members)
+        developed, places = developed_for(inputs, role, given, members)
     except ClaimframeError as error:  # such as an age that the triangle does not have
         raise NoMatchError(str(error), error.rows) from error
     if NOTHING_MATCHED.name in developed.notes.serious_codes():
@@ -79,8 +74,7 @@ def warnings_of_typed(
     """Warn of a year's factor that is typed for a shorter step."""
     if inputs.grid.calendar.step == 12:
         return ()
-    given = Development(selected=factors)
-    return _warnings(developed_for(inputs.triangle, inputs.values[role], given, members)[0])
+    return _warnings(developed_for(inputs, role, Development(selected=factors), members)[0])
 
 
 def _warnings(developed: Developed) -> tuple[Code, ...]:

@@ -8,11 +8,9 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
-from claimframe._core._value import described
 from claimframe.reserving.analysis._movement import later_rows
 from claimframe.reserving.judgement.review._carrying import Span
 from claimframe.reserving.judgement.review._decisions import (
-    Acceptance,
     Amount,
     Factors,
     Load,
@@ -39,21 +37,12 @@ _REPLACED = "Later decisions have replaced it."
 def log(state: State, arguments: Sequence[str], events: Sequence[Event]) -> pl.DataFrame:
     """Return the changed arguments, and then the decisions and the sign-offs in their order."""
     in_force = {role: state.factors_in_force(role) for role in state.inputs.values}
-    rows = [
-        (
-            number,
-            entry.decision.as_of,
-            entry.decision.kind,
-            entry.decision.scope.segments_text(),
-            entry.decision.scope.origins_text(),
-            entry.decision.choice_text(),
-            entry.decision.reason,
-            entry.status,
-            entry.effect,
-            entry.note or _remark(state, number - 1, in_force),
-        )
-        for number, entry in enumerate(state.entries, 1)
-    ]
+    rows = []
+    for place, entry in enumerate(state.entries):
+        made, note = entry.decision, entry.note or _remark(state, place, in_force)
+        texts = made.scope.segments_text(), made.scope.origins_text(), made.choice_text()
+        outcome = entry.status, entry.effect, note
+        rows.append((place + 1, made.as_of, made.kind, *texts, made.reason, *outcome))
     changed = [{"kind": "argument", "choice": text, "note": _IN_MOVEMENT} for text in arguments]
     table = pl.DataFrame(rows, schema=_LOG, orient="row")
     others = other_rows([*changed, *(event.log_row() for event in events)], state.inputs.triangle)
@@ -92,7 +81,7 @@ def _remark(
 
 
 def _is_only_amended(state: State, place: int, decision: Factors) -> bool:
-    """Whether, in some segment, a development has since changed by other single ratios alone."""
+    """Whether, in some segment, later decisions have only toggled other single ratios of it."""
     rows = state.entries[place].rows
     ratio = (decision.origin, decision.age) if isinstance(decision, OneRatio) else None
     for at, later in state.developments(state.roles_of(decision)[0]).items():
@@ -105,47 +94,27 @@ def _is_only_amended(state: State, place: int, decision: Factors) -> bool:
 def _is_replaced(state: State, place: int) -> bool:
     """Whether later decisions cover all the rows of one that is not about factors."""
     entry = state.entries[place]
-    if isinstance(entry.decision, Acceptance):
+    if entry.decision.kind == "accept":
         return False
     if not isinstance(entry.decision, Load | LossRatios):
         return not (state.decided_by[entry.rows] == place).any()
     covered = np.zeros(len(state.override), dtype=bool)
     for later in (later for later in state.entries[place + 1 :] if later.status != "lapsed"):
-        decision = later.decision
-        ends_loads = isinstance(decision, Amount) and (
-            decision.kind != "load" or not decision.amount
-        )
-        replaces = (
-            ends_loads if isinstance(entry.decision, Load) else isinstance(decision, LossRatios)
-        )
-        covered[later.rows] |= replaces
+        if isinstance(entry.decision, Load):
+            covered[later.rows] |= isinstance(later.decision, Amount) and later.decision.ends_loads
+        else:
+            covered[later.rows] |= isinstance(later.decision, LossRatios)
     return bool(covered[entry.rows].all())
 
 
 def changed_arguments(earlier: Inputs, later: Inputs) -> list[str]:
-    """Return each change in words. Exchange rates and new origins' loss ratios are none."""
-    before, after = _in_words(earlier), _in_words(later)
+    """Return each change in words. New exchange rates and new origins' loss ratios do not count."""
     changes = [
-        f"{name}: from {before[name]} to {now}"
-        for name, now in after.items()
-        if now != before[name]
+        f"{name}: from {before or 'none'} to {now or 'none'}"
+        for name, now in later.in_words.items()
+        if now != (before := earlier.in_words[name])
     ]
     return changes + _changed_loss_ratios(earlier, later)
-
-
-def _in_words(inputs: Inputs) -> dict[str, str]:
-    given = {
-        "reported amounts": inputs.reported,
-        "pool": inputs.pool if inputs.pool is None else ", ".join(inputs.pool) or "the whole book",
-        "tail": inputs.tail,
-        "development": inputs.development if "development" in inputs.given else None,
-        "earned share": inputs.earned_in_words,
-        "range": inputs.range_in_words,
-        "currency": inputs.currency,
-    }
-    return {
-        name: "none" if value is None else str(described(value)) for name, value in given.items()
-    }
 
 
 def _changed_loss_ratios(earlier: Inputs, later: Inputs) -> list[str]:
@@ -162,7 +131,5 @@ def _changed_loss_ratios(earlier: Inputs, later: Inputs) -> list[str]:
 
 def _span(ratios: Floats) -> str:
     known = ratios[~np.isnan(ratios)]
-    ends = dict.fromkeys(
-        f"{100 * end:.4g}%" for end in ([known.min(), known.max()] if len(known) else [])
-    )
-    return "–".join(ends) or "none"
+    ends = [known.min(), known.max()] if len(known) else []
+    return "–".join(dict.fromkeys(f"{100 * end:.4g}%" for end in ends)) or "none"

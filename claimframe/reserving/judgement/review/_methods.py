@@ -14,6 +14,7 @@ from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe._core._basis import require_same
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import quietly
+from claimframe._core._value import described
 from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._documents import encoded
@@ -73,6 +74,11 @@ class Inputs:
         return {"paid": self.paid} | ({"reported": self.reported} if self.reported else {})
 
     @property
+    def fastest(self) -> tuple[str, str]:
+        """The role and the column that show claims soonest: reported amounts, or else paid."""
+        return ("reported", self.reported) if self.reported else ("paid", self.paid)
+
+    @property
     def given(self) -> list[str]:
         """The names of the assumptions that are not left at their defaults."""
         names = ("pool", "tail", "loss_ratio", "earned", "currency", "range_from", "range_moves")
@@ -86,15 +92,21 @@ class Inputs:
         return self.earned is not None and self.earned is not False
 
     @property
-    def earned_in_words(self) -> str | None:
-        return None if not self.is_earned else "by time" if self.earned is True else "as given"
-
-    @property
-    def range_in_words(self) -> str | None:
-        if self.range_from is None and self.range_moves is None:
-            return None
+    def in_words(self) -> dict[str, str | None]:
+        """The arguments whose change the log reports. None stands for the default."""
         moves = "scaled" if self.range_moves == "scale" else "shifted"
-        return f"{words(self.range_from or BEST)}, {moves} to the selection"
+        of_range = f"{words(self.range_from or BEST)}, {moves} to the selection"
+        earned = "by time" if self.earned is True else "as given"
+        given = {
+            "reported amounts": self.reported,
+            "pool": None if self.pool is None else ", ".join(self.pool) or "the whole book",
+            "tail": self.tail,
+            "development": self.development if "development" in self.given else None,
+            "earned share": earned if self.is_earned else None,
+            "range": of_range if self.range_from or self.range_moves else None,
+            "currency": self.currency,
+        }
+        return {name: None if v is None else str(described(v)) for name, v in given.items()}
 
     @cached_property
     def earned_share(self) -> Floats:
@@ -105,7 +117,7 @@ class Inputs:
     @cached_property
     def seasons(self) -> Floats:
         """By row and month, the shares by which a seasonal origin earns, or NaN."""
-        return _seasons.seasonal_months(self.triangle, self.reported or self.paid)
+        return _seasons.seasonal_months(self.triangle, self.fastest[1])
 
     @cached_property
     def seasonal_share(self) -> Floats:
@@ -119,7 +131,7 @@ class Inputs:
 
     @cached_property
     def single_events(self) -> tuple[Floats, Floats]:
-        return _seasons.single_events(self.triangle, self.reported or self.paid)
+        return _seasons.single_events(self.triangle, self.fastest[1])
 
     @cached_property
     def loss_ratios(self) -> Floats:

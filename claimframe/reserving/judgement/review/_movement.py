@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
+from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable, ratio
 from claimframe._core._basis import unit_factor
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly, warn
@@ -22,10 +23,12 @@ from claimframe.reserving.judgement.review._currencies import converted_triangle
 from claimframe.reserving.judgement.review._deciding import replayed
 from claimframe.reserving.judgement.review._decisions import Weights
 from claimframe.reserving.judgement.review._methods import BEST, Inputs, has_ended
+from claimframe.reserving.judgement.review._seasons import amounts_at
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._emergence import Outturn, cells_at
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Grid
 from claimframe.triangles.storage._runs import on_step
@@ -66,6 +69,19 @@ class Opening:
         return floats(self.rows[f"_{name}"])
 
     @property
+    def since(self) -> date:
+        return end_date(self.month)
+
+    @cached_property
+    def load(self) -> Floats:
+        return self.column("load", 0.0)
+
+    @cached_property
+    def is_new(self) -> Flags:
+        """Flag the new origins, but not those of a new segment."""
+        return (self.rows["_kind"] == "new").to_numpy()
+
+    @property
     def places(self) -> Ints:
         return self.rows["_row"].to_numpy()
 
@@ -89,7 +105,7 @@ class Opening:
         """The earlier ultimates, after restatements and experience."""
         return self.column("ultimate") + self.column("restated") + self.column("experience")
 
-    @property
+    @cached_property
     def weights(self) -> dict[str, Floats]:
         return self._by_method(_WEIGHT)
 
@@ -139,7 +155,7 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
     old |= {"unexpired": earlier.unexpired} if earlier.inputs.is_earned else {}
     fresh, labels, order = both_grids(before, after, rows)
     numbers = {name: np.append(column, np.zeros(len(fresh))) for name, column in old.items()}
-    numbers["paid_before"][len(rows) :] = _paid_until(later, fresh, before.calendar.as_of)
+    numbers["paid_before"][len(rows) :] = _paid_until(later, before.calendar.as_of)[fresh]
     numbers = {name: amounts * scale for name, amounts in numbers.items()}
     shares = {_WEIGHT[1:] + name: share for name, share in earlier.blend.weights.items()}
     shares |= {"earned": earlier.inputs.earned_share} if earlier.inputs.is_earned else {}
@@ -151,9 +167,8 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
     is_new &= before.segments.find_segments(after.segments)[after.rows[0][fresh]] >= 0
     is_off_step = (after.calendar.as_of - before.calendar.as_of) % before.calendar.step != 0
     causes = [rows < 0, was_restated, is_off_step & ~has_ended(before)]
-    kinds = np.append(
-        np.select(causes, ["gone", "restated", "between"], "plain"), np.where(is_new, "new", "came")
-    )
+    kinds = np.select(causes, ["gone", "restated", "between"], "plain")
+    kinds = np.append(kinds, np.where(is_new, "new", "came"))
     columns = [pl.Series("_row", np.append(rows, fresh)[order]), pl.Series("_kind", kinds[order])]
     columns += [nullable(f"_{name}", column[order]) for name, column in numbers.items()]
     patterns = {role: earlier.pattern(role) for role in earlier.inputs.values}
@@ -171,10 +186,8 @@ def _aged(earlier: State, grid: Grid, rows: Ints) -> dict[str, Floats]:
             continue
         weights = decision.over(weights, found)
     aged = {name: share[rows] for name, share in weights.items()}
-    has_aged = np.any(
-        [share != earlier.weights.get(name, 0) for name, share in aged.items()], axis=0
-    )
-    has_aged &= np.isnan(earlier.override)
+    differs = [share != earlier.weights.get(name, 0) for name, share in aged.items()]
+    has_aged = np.any(differs, axis=0) & np.isnan(earlier.override)
     return {name: np.where(has_aged, share, 0.0) for name, share in aged.items()}
 
 
@@ -184,9 +197,8 @@ def _ultimate(state: State, method: str | None = None) -> Floats:
     if state.inputs.triangle.basis.records_from is None:
         return ultimate
     unpaid = state.whole_unpaid if method is None else state.unpaid_of(method)
-    return np.where(
-        np.isnan(state.inputs.latest["paid"]), state.inputs.paid_on_record + unpaid, ultimate
-    )
+    is_late = np.isnan(state.inputs.latest["paid"])
+    return np.where(is_late, state.inputs.paid_on_record + unpaid, ultimate)
 
 
 def _in_unit_of(earlier: Inputs, later: Triangle, scale: float) -> Triangle:
@@ -203,19 +215,17 @@ def _in_unit_of(earlier: Inputs, later: Triangle, scale: float) -> Triangle:
     return converted_triangle(later, rate, earlier.triangle.unit, with_exposure=is_money)
 
 
-def paid_at(inputs: Inputs, rows: Ints, month: int) -> Floats:
-    """Return what these rows had paid by a month, or NaN where the triangle does not say."""
-    contents = inputs.triangle._runs or inputs.triangle._contents
-    grid, cells = contents.grid, contents.values[inputs.paid].flat(contents.grid, cumulative=True)
-    at = cells_at(grid, rows, month + 1 - grid.rows[1][rows])
-    return np.where(at >= 0, cells[at], np.nan)
+def paid_at(inputs: Inputs, month: int) -> Floats:
+    """Return what each row had paid by a month, or NaN where the triangle does not say."""
+    valued = Triangle(inputs.triangle._runs or inputs.triangle._contents)
+    return np.asarray(amounts_at(valued, inputs.paid, month + 1 - inputs.grid.rows[1])[0])
 
 
-def _paid_until(inputs: Inputs, rows: Ints, month: int) -> Floats:
+def _paid_until(inputs: Inputs, month: int) -> Floats:
     """Return what had been paid by a month. Where that is unknown, all is taken as earlier."""
-    paid = paid_at(inputs, rows, month)
-    paid = np.where(np.isnan(paid), inputs.paid_on_record[rows], paid)
-    return np.where(inputs.grid.rows[1][rows] > month, 0.0, paid)
+    paid = paid_at(inputs, month)
+    paid = np.where(np.isnan(paid), inputs.paid_on_record, paid)
+    return np.where(inputs.grid.rows[1] > month, 0.0, paid)
 
 
 def _restated(earlier: Inputs, later: Triangle, rows: Ints) -> tuple[Triangle, Flags]:
@@ -265,20 +275,18 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
     paid_in_period = np.where(is_there, paid - opening.column("paid_before"), 0.0)
 
     on_old = on_old_weights(state, opening)
-    on_aged, earning = (
-        _on_weights(state, opening, opening.aged_weights, on_old),
-        earning_of(state, opening),
-    )
+    on_aged = _on_weights(state, opening, opening.aged_weights, on_old)
+    earning = earning_of(state, opening)
     # What is left of the change in the unexpired amount comes from another a priori.
     repriced = was_unexpired - earning - unexpired
     earlier_payments = opening.column("paid_before") - opening.column("paid")
     steps = {
-        "new_origins": np.where(kind == "new", closing + paid_in_period, 0.0),
+        "new_origins": np.where(opening.is_new, closing + paid_in_period, 0.0),
         "experience": np.where(stays, opening.column("experience"), 0.0),
         "assumptions": np.where(stays, on_old - opening.rolled + repriced, 0.0),
         "selection": np.where(stays, ultimate - on_aged, 0.0),
         "restated": np.where(stays, opening.column("restated") - earlier_payments, 0.0),
-        "scope": np.where(stays | (kind == "new"), 0.0, closing + paid_in_period - opened),
+        "scope": np.where(stays | opening.is_new, 0.0, closing + paid_in_period - opened),
     }
     if opening.aged_weights:
         steps["ageing"] = np.where(stays, on_aged - on_old, 0.0)
@@ -291,15 +299,12 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
         numbers |= {"opening": opened * then, "exchange": opened * (now - then)}
         closing = closing * now
     numbers["closing"] = closing
-    kinds = pl.Series(
-        "note", np.where(np.isfinite(np.sum(list(numbers.values()), axis=0)), kind, "unknown")
-    )
+    is_known = np.isfinite(np.sum(list(numbers.values()), axis=0))
+    kinds = pl.Series("note", np.where(is_known, kind, "unknown"))
     note = kinds.replace_strict(_NOTES, default=None, return_dtype=pl.String)
     check_not_reserved(state.inputs.triangle.by, numbers)
-    labels = opening.rows.select(*state.inputs.triangle.by, "origin")
-    return labels.hstack(
-        [*(nullable(name, column + 0.0) for name, column in numbers.items()), note]
-    )
+    columns = [nullable(name, column + 0.0) for name, column in numbers.items()]
+    return opening.rows.select(*state.inputs.triangle.by, "origin").hstack([*columns, note])
 
 
 def on_old_weights(state: State, opening: Opening) -> Floats:
@@ -314,7 +319,7 @@ def _on_weights(
     rows = opening.places
     unknown = np.full(len(rows), np.nan)
     ultimates = {n: _ultimate(state, n)[rows] if n in state.recipes else unknown for n in weights}
-    blended = weighted(weights, ultimates) + opening.column("load", 0.0)
+    blended = weighted(weights, ultimates) + opening.load
     has_weights = np.sum(list(weights.values()), axis=0) > 0
     return np.where(has_weights & np.isfinite(blended), blended, otherwise)
 
@@ -322,7 +327,7 @@ def _on_weights(
 def earning_of(state: State, opening: Opening) -> Floats:
     """Return the part of the earlier unexpired amount whose time has come since."""
     then, now = 1 - opening.column("earned", 1.0), 1 - state.inputs.earned_share[opening.places]
-    still = np.divide(now, then, out=np.ones(len(now)), where=then > 0)
+    still = ratio(now, then, 1.0)
     return np.where(opening.stays, opening.column("unexpired", 0.0) * (1 - still), 0.0)
 
 
@@ -349,8 +354,7 @@ def _outturns(inputs: Inputs, booked: Estimate, later: Triangle) -> dict[str, Ou
 def actual_vs_expected(state: State, booked: Estimate, later: Triangle) -> pl.DataFrame:
     bases = {"the review": state.inputs.triangle.basis, "the later triangle": later.basis}
     scale, differences = other_amounts(bases)
-    for code in differences:
-        warn(code)
+    warn(*differences)
     later, columns = _in_unit_of(state.inputs, later, scale), []
     with np.errstate(all="ignore"):
         for role, outturn in _outturns(state.inputs, booked, later).items():

@@ -96,16 +96,16 @@ CARRIED_LOAD = Code(
 )
 UNEXPIRED_DIFFERS = Code(
     "unexpired_differs",
-    "The unexpired amount, which follows the a priori and is at most the IBNR, differs by {amount} "
-    "from what the selected methods allow for claims yet to happen. The whole difference falls on "
-    "the unpaid amount of the claims so far.",
+    "The claims yet to happen are valued at the a priori loss ratio, which differs by {amount} "
+    "from what the selected methods expect of them. The whole difference falls on the unpaid "
+    "amount of the claims so far.",
     serious=True,
     remedy="Give this origin's weight to Bornhuetter-Ferguson or Cape Cod, or select its ibnr=. A "
     "selected ultimate is that of the whole origin.",
 )
 SEASONAL = Code(
     "seasonal_earning",
-    "The origin earns as the claims of earlier years happened, and not evenly. That changes the "
+    "The origin earns by the seasonal pattern of earlier years, and not evenly. That changes the "
     "cost of the claims so far by {amount}.",
     remedy="If this year differs, give earned= a table of shares.",
 )
@@ -123,8 +123,8 @@ SEASONS_IN_CELLS = replace(
 )
 EARLY_SURPRISE = Code(
     "early_surprise",
-    "The origin's first months were far from those of earlier years, and its latest step was not. "
-    "The selection carries that surprise on, and is {amount} from what it would be without.",
+    "The origin's first months were unusual, and its latest period was normal. The selection "
+    "projects the unusual start over the whole year, which changes the ultimate by {amount}.",
     serious=True,
     remedy="If it was a single event, give this origin's weight to Bornhuetter-Ferguson or Cape "
     "Cod, on reported amounts if there are any, or select its ibnr=.",
@@ -198,9 +198,7 @@ def review_notes(state: State) -> list[Finding]:
 
     add(NEGATIVE_UNPAID, is_negative(unpaid, ultimate), -unpaid)
     add(UNKNOWN_UNPAID, np.isnan(unpaid) & (state.unpaid_of(BEST) > 0), state.unpaid_of(BEST))
-    taken_over = np.where(
-        np.isnan(state.override), state.blend.weights[BEST] - state.weights[BEST], 0
-    )
+    taken_over = (state.blend.weights[BEST] - state.weights[BEST]) * np.isnan(state.override)
     add(NULL_METHOD, taken_over > 0, taken_over * state.unpaid_of(BEST), always=True)
     add(LAPSED, _undecided(state), unpaid, always=True)
     add(FAR_OVERRIDE, _is_out_of_scale(state), np.abs(ultimate - best))
@@ -331,7 +329,7 @@ def _growth_of_new_segments(state: State) -> tuple[Flags, Floats]:
             is_short &= developed.tail_factor == 1 if name != BEST else True
             stops |= is_short & developed.any_in_segment(share > 0)
     stops &= True if state.tails is None else np.isnan(state.tails)
-    *_, (role, value) = inputs.values.items()
+    role, value = inputs.fastest
     rows, age = grid.row_starts[:-1], grid.calendar.age(grid.row_lengths - 1)
     before = np.where(age > 12, amounts_at(inputs.triangle, value, age - 12)[0], 0.0)
     latest = inputs.latest[role][rows]
@@ -375,9 +373,9 @@ def _seasons_in_cells(state: State) -> tuple[Flags, Floats]:
 def _shown_before_earned(state: State) -> tuple[Flags, Floats]:
     """Flag the origins that earn by time, if earlier ones showed more than that share by then."""
     inputs, grid = state.inputs, state.inputs.grid
-    *_, (role, value) = inputs.values.items()
+    role, value = inputs.fastest
     age, earned = ages_of(grid), inputs.earned_share
-    [then] = amounts_at(inputs.triangle, value, age.min())
+    [then] = amounts_at(inputs.triangle, value, int(age.min()))
     cells = inputs.triangle._contents.values[value].flat(grid, cumulative=True)
     # Amounts that fall later, as case reserves may, are measured against their peak.
     most = np.fmax(np.fmax.reduceat(cells, grid.row_cells), inputs.latest[role])
@@ -392,14 +390,14 @@ def _shown_before_earned(state: State) -> tuple[Flags, Floats]:
 def _surprise_carried_on(state: State) -> tuple[Flags, Floats]:
     """Flag the youngest origins whose odd start was not repeated, if the selection repeats it."""
     inputs, grid = state.inputs, state.inputs.grid
-    *_, (role, value) = inputs.values.items()
+    role, value = inputs.fastest
     age = ages_of(grid)
     is_young = age == age.min()
-    step = grid.calendar.step
-    if f"{role}_cape_cod" not in state.recipes or step >= min(age.min(), grid.calendar.grain):
+    step, youngest = grid.calendar.step, int(age.min())
+    if f"{role}_cape_cod" not in state.recipes or step >= min(youngest, grid.calendar.grain):
         return np.zeros(len(age), dtype=bool), np.zeros(len(age))
     exposure = np.where(inputs.latest["exposure"] > 0, inputs.latest["exposure"], np.nan)
-    start, now = amounts_at(inputs.triangle, value, age.min() - step, age.min()) / exposure
+    start, now = amounts_at(inputs.triangle, value, youngest - step, youngest) / exposure
     usual_start, by_chance = usual(np.where(is_young, np.nan, start), grid, of_one=True)
     usual_step, step_by_chance = usual(np.where(is_young, np.nan, now - start), grid, of_one=True)
     with np.errstate(all="ignore"):
@@ -413,7 +411,7 @@ def _surprise_carried_on(state: State) -> tuple[Flags, Floats]:
 
 def _event_carried_on(state: State) -> tuple[Flags, Floats]:
     """Flag the origins with a single event, if it is booked above the cost that it will reach."""
-    inputs, (*_, role) = state.inputs, state.inputs.values
+    inputs, (role, _) = state.inputs, state.inputs.fastest
     (excess, at_its_pace), latest = inputs.single_events, inputs.latest[role]
     if not excess.any():
         return excess > 0, excess
@@ -513,9 +511,8 @@ def all_notes(state: State, findings: Iterable[Finding], of_book: Iterable[Code]
 
 def note_column(findings: list[Finding], grid: Grid) -> pl.Series:
     """Return each row's messages as one text."""
-    notes = _worded(findings, grid).to_frame(
-        Segments(pl.DataFrame({"segment": range(len(grid.segments))}))
-    )
+    numbered = Segments(pl.DataFrame({"segment": range(len(grid.segments))}))
+    notes = _worded(findings, grid).to_frame(numbered)
     months = notes["origin"].dt.year() * 12 + notes["origin"].dt.month() - 1
     rows = grid.row_of(notes["segment"].to_numpy(), months.to_numpy())
     return messages_at(np.arange(grid.row_starts[-1]), rows, notes["message"])
@@ -530,12 +527,9 @@ def report_start(state: State, findings: list[Finding], *, strict: bool) -> None
         if len(rows) or not len(entries[place].rows)
     ]
     if lapsed:
-        unpaid = amount_in_words(np.nansum((state.unpaid * state.inputs.rate)[_undecided(state)]))
-        lead = (
-            LAPSED.finding.format(amount=unpaid)
-            if _undecided(state).any()
-            else "A decision has lapsed."
-        )
+        rows = _undecided(state)
+        unpaid = amount_in_words(np.nansum((state.unpaid * state.inputs.rate)[rows]))
+        lead = LAPSED.finding.format(amount=unpaid) if rows.any() else "A decision has lapsed."
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
         warn(replace(LAPSED, finding=f"{lead} {' '.join(lapsed[:3])}{more}"), strict=strict)
     others = [finding for finding in findings if finding.code.name != LAPSED.name]

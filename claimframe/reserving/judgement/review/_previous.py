@@ -23,11 +23,7 @@ from claimframe.reserving.judgement.review._notes import is_material
 from claimframe.reserving.judgement.review._state import State
 from claimframe.triangles.periods._months import period_label
 
-_NOUNS = {
-    "earned": "share earned",
-    "range_from": "method for its range",
-    "range_moves": "scaled range",
-}
+_NOUNS = {"earned": "share earned", "range_from": "range method", "range_moves": "scaled range"}
 _ONE_CURRENCY = "The movement shows that as exchange. Give the same currency a rate of 1 in both."
 _FAR_RATE = 1.5  # the factor by which an exchange rate must move before it can look inverted
 _OTHER_HISTORY = 1.25  # the factor by which all payments up to the previous review may have changed
@@ -44,28 +40,23 @@ def check_previous(earlier: Inputs, later: Inputs) -> None:
 
 def changes_since(earlier: State, later: State) -> list[Code]:
     """Return the warnings of a review that follows another."""
-    bases = {
-        "the previous review": earlier.inputs.triangle.basis,
-        "this one": later.inputs.triangle.basis,
-    }
+    then, now = earlier.inputs, later.inputs
+    bases = {"the previous review": then.triangle.basis, "this one": now.triangle.basis}
     scale, differences = other_amounts(bases)
-    if earlier.inputs.rates and later.inputs.rates:
-        totals = {
-            "the previous review's total": earlier.inputs.reporting_triangle.basis,
-            "this one's": later.inputs.reporting_triangle.basis,
-        }
-        if unit_factor(*(basis.unit for basis in totals.values())) is None:
-            differences += meet(totals, ["unit"], remedies={"unit": _ONE_CURRENCY})
-    given = [name for name in earlier.inputs.given if getattr(earlier.inputs, name) is not False]
+    was, total = then.reporting_triangle.basis, now.reporting_triangle.basis
+    if then.rates and now.rates and unit_factor(was.unit, total.unit) is None:
+        totals = {"the previous review's total": was, "this one's": total}
+        differences += meet(totals, ["unit"], remedies={"unit": _ONE_CURRENCY})
+    given = [name for name in then.given if getattr(then, name) is not False]
     return [
-        *(differences or _other_history(earlier.inputs, later.inputs, scale)),
+        *(differences or _other_history(then, now, scale)),
         *_other_records(*bases.values()),
-        *_vanished(earlier, later.inputs),
-        *dropped_assumptions(given, later.inputs, "The previous review"),
+        *_vanished(earlier, now),
+        *dropped_assumptions(given, now, "The previous review"),
         *_repeated_tail(earlier, later),
-        *_repeated_shares(earlier.inputs, later),
-        *_inverted_rates(earlier.inputs, later),
-        *_repeated_ages(earlier.inputs, later.inputs),
+        *_repeated_shares(then, later),
+        *_inverted_rates(then.rates or {}, now.rates or {}),
+        *_repeated_ages(then, now),
     ]
 
 
@@ -101,7 +92,7 @@ def _other_records(earlier: Basis, later: Basis) -> Iterator[Code]:
 def _other_history(earlier: Inputs, later: Inputs, scale: float) -> Iterator[Code]:
     """Data that does not state its unit or its cover may still show that it has changed."""
     rows = later_rows(earlier.grid, later.grid)
-    now = np.where(rows >= 0, paid_at(later, rows, earlier.grid.calendar.as_of), np.nan)
+    now = np.where(rows >= 0, paid_at(later, earlier.grid.calendar.as_of)[rows], np.nan)
     then = earlier.paid_on_record * scale
     is_known = np.isfinite(now + then)
     was, has_become = then[is_known].sum(), now[is_known].sum()
@@ -189,7 +180,6 @@ def _repeated_shares(earlier: Inputs, later: State) -> Iterator[Code]:
     passed = earned_by_time(later.inputs.triangle)[rows] - earned_by_time(earlier.triangle)
     missed = np.zeros(len(later.unexpired))
     missed[rows[is_same]] = (np.minimum(passed, 1 - then) * later.a_priori[rows])[is_same]
-    # Seasons may bring a quarter without claims, and then the shares are meant to stay.
     if later.inputs.earned is not True and np.nan_to_num(missed).any():
         yield Code(
             "earned_unchanged",
@@ -201,21 +191,17 @@ def _repeated_shares(earlier: Inputs, later: State) -> Iterator[Code]:
         )
 
 
-def _inverted_rates(earlier: Inputs, later: State) -> Iterator[Code]:
+def _inverted_rates(before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[Code]:
     """Warn of an exchange rate that has moved far, and to near the inverse of what it was."""
-    before, after = earlier.rates or {}, later.inputs.rates or {}
     if not any(after.get(name) == 1 for name, rate in before.items() if rate == 1):
         return
     for name in sorted(before.keys() & after.keys()):
-        moved, off_inverse = np.abs(
-            np.log([after[name] / before[name], after[name] * before[name]])
-        )
-        if moved > max(np.log(_FAR_RATE), 3 * off_inverse):
+        then, now = before[name], after[name]
+        if abs(np.log(now / then)) > max(np.log(_FAR_RATE), 3 * abs(np.log(now * then))):
             yield Code(
                 "rate_inverted",
-                f"The exchange rate of {name} was {before[name]:.6g} and is now {after[name]:.6g}, "
-                f"which is near its inverse. That multiplies its amounts by "
-                f"{after[name] / before[name]:,.6g}.",
+                f"The exchange rate of {name} was {then:.6g} and is now {now:.6g}, which is near "
+                f"its inverse. That multiplies its amounts by {now / then:,.6g}.",
                 serious=True,
                 remedy=f"Give what one {name} is worth in the reporting currency.",
             )

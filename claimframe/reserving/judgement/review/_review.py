@@ -540,9 +540,8 @@ class Review:
 
     def _followed_by(self, state: State) -> Review:
         after = Review(state, self._shared, self._events)
-        _notes.report_change(
-            state.inputs.grid, self._own_notes, after._own_notes, strict=self._shared.strict
-        )
+        grid, strict = state.inputs.grid, self._shared.strict
+        _notes.report_change(grid, self._own_notes, after._own_notes, strict=strict)
         return after
 
     def _summary(self) -> Summary:

@@ -38,13 +38,16 @@ from claimframe.triangles.storage._grid import triangle_notes
 _DEVELOPED = ("horizon", "data_ages", "factor", "to_ultimate", "position", "latest")
 _COLUMNS = ("age_columns", "origin_columns", "total_columns", "added_columns")
 _FLAGS = ("rests_on_ratios", "shows_range")
-_LEVELS = (
-    np.array([0.5, 1, 2.5, 5, 10, 25, 50, 60, 65, 70, 75, 80, 85, 90, 95, 97.5, 99, 99.5])
-    * 10
-    / 1000
-)
+_LEVELS = np.array([5, 10, 25, 50, 100, 250, 500, *range(600, 951, 50), 975, 990, 995]) / 1000
 _ROUNDING = 1e-6
 _MATERIAL = 0.001  # of a segment's largest quantile
+NOT_SAVED = Code(
+    "range_not_saved",
+    "This figure of the range was not saved with the review, so it is worked out by today's "
+    "method. That method's quantiles differ from the saved ones by up to {amount}.",
+    serious=True,
+    remedy="For the saved range, ask for a segment or the book at a usual level: 0.75, 0.995.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +72,10 @@ def save_estimate(
     for name, table in estimate.tables.items():
         archive.within("tables").put_table(name, table())
     description = estimate.description
+    texts = {name: str(it) for name, it in description.assumptions.items() if it is not None}
     return {
         "method": estimate.method,
-        "assumptions": {
-            n: _in_words(v) for n, v in description.assumptions.items() if v is not None
-        },
+        "assumptions": {n: "as given in a table" if "\n" in t else t for n, t in texts.items()},
         "earned": estimate.earned,
         "summary_by": description.summary_by,
         **{flag: getattr(description, flag) for flag in _FLAGS},
@@ -87,10 +89,6 @@ def save_estimate(
         "notes": _save_notes(estimate.developed.notes, archive.within("notes")),
         "range": save_range(estimate, archive.within("range"), sums),
     }
-
-
-def _in_words(assumption: object) -> str:
-    return "as given in a table" if "\n" in str(assumption) else str(assumption)
 
 
 def _save_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
@@ -148,13 +146,11 @@ def load_estimate(
     triangle: Triangle,
     redo: Callable[[], Estimate],
     *,
-    can_redo: bool,
+    can_redo: bool = False,
 ) -> Estimate:
-    notes = _load_notes(facts["notes"], archive.within("notes"))
+    notes, again = _load_notes(facts["notes"], archive.within("notes")), redo if can_redo else None
     main, *others = (
-        _load_emergence(
-            value, archive.within(f"value {at}"), triangle, notes, redo if can_redo else None
-        )
+        _load_emergence(value, archive.within(f"value {at}"), triangle, notes, again)
         for at, value in enumerate(facts["values"])
     )
     arrays, summary_by = archive.arrays(facts["arrays"]), facts["summary_by"]
@@ -228,23 +224,14 @@ def save_range(
     levels: list[Level] = ["segment", "book"] if errors.adds_up else ["segment"]
     with quietly():
         for level in levels:
-            points = {"quantile": False, "tvar": True}.items()
-            archive.within(level).put(
-                {n: errors.points(_LEVELS, level, mean_beyond=b) for n, b in points}
-            )
-        kept = [
-            {
-                "by": list(by),
-                "range": save_range(summed(estimate, by, None), archive.within(at), []),
-            }
-            for at, by in enumerate(sums if errors.adds_up else [])
-        ]
-    return {
-        "p": _LEVELS.tolist(),
-        "adds_up": errors.adds_up,
-        "one_year": year is not None,
-        "sums": kept,
-    }
+            for name, beyond in {"quantile": False, "tvar": True}.items():
+                archive.within(level).put({name: errors.points(_LEVELS, level, mean_beyond=beyond)})
+        kept = []
+        for at, by in enumerate(sums if errors.adds_up else []):
+            of_sum = save_range(summed(estimate, by, None), archive.within(at), [])
+            kept.append({"by": list(by), "range": of_sum})
+    has_year = year is not None
+    return {"p": _LEVELS.tolist(), "adds_up": errors.adds_up, "one_year": has_year, "sums": kept}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -302,22 +289,9 @@ class SavedRange(Uncertainty):
         if not np.allclose(points, saved, rtol=_ROUNDING, atol=_ROUNDING, equal_nan=True):
             gap = np.nan_to_num(np.abs(points - saved)).max(axis=1)
             size = np.nan_to_num(np.abs(saved)).max(axis=1)
-            finding = (
-                "This figure of the range was not saved with the review, so it is worked out by "
-                "today's method. That method's quantiles differ from the saved ones by up to "
-                f"{amount_in_words(gap.max())}."
-            )
-            remedy = (
-                "For the saved range, ask for a segment or the book at a usual level: 0.75, 0.995."
-            )
-            warn(
-                Code(
-                    "range_not_saved",
-                    finding,
-                    serious=bool((gap >= _MATERIAL * size)[gap > 0].any()),
-                    remedy=remedy,
-                )
-            )
+            is_material = bool((gap >= _MATERIAL * size)[gap > 0].any())
+            finding = NOT_SAVED.finding.format(amount=amount_in_words(gap.max()))
+            warn(replace(NOT_SAVED, finding=finding, serious=is_material))
         return today
 
 

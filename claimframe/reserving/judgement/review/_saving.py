@@ -39,6 +39,7 @@ from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve
 
 _ASSUMPTIONS = [field.name for field in fields(Inputs) if field.name != "triangle"]
+_OF_PATTERN = ("ages", "factors", "lengths")
 _SELECTED = ("loads", "typed_ibnr", "loss_ratios", "tails")
 
 
@@ -74,7 +75,7 @@ def _archived(review: Review, archive: Archive) -> dict[str, Any]:
         "changed_arguments": list(shared.changed_arguments),
         "assumptions": encoded({name: value for name, value in given.items() if value is not None}),
         "selections": encoded(Selections(decisions, tuple(state.added.items()))),
-        "log": [_entry_facts(entry) for entry in state.entries],
+        "log": list(map(_entry_facts, state.entries)),
         "notes": [code_facts(code) for code in shared.notes],
         "weights": archive.within("weights").put(state.weights),
         "factors": _save_patterns(state.mixed, archive.within("factors")),
@@ -108,9 +109,7 @@ def _entry_of(decision: Decision, rows: Ints, facts: Mapping[str, Any]) -> Entry
 def _save_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[str, bool]:
     """Return, by role, whether the pattern has keys."""
     for role, pattern in patterns.items():
-        archive.within(role).put(
-            {"ages": pattern._ages, "factors": pattern._factors, "lengths": pattern._lengths}
-        )
+        archive.within(role).put({name: getattr(pattern, f"_{name}") for name in _OF_PATTERN})
         if pattern.by:
             archive.within(role).put_table("keys", pattern._segments.keys)
     return {role: bool(pattern.by) for role, pattern in patterns.items()}
@@ -121,7 +120,7 @@ def _load_patterns(
 ) -> dict[str, Pattern]:
     def kept(part: Archive, has_keys: bool) -> Pattern:
         segments = Segments(part.table("keys")) if has_keys else inputs.grid.segments
-        ages, factors, lengths = part.arrays(["ages", "factors", "lengths"]).values()
+        ages, factors, lengths = part.arrays(_OF_PATTERN).values()
         return Pattern(segments, ages, factors, lengths, True, pattern_basis(inputs.triangle.basis))
 
     return {role: kept(archive.within(role), has_keys) for role, has_keys in roles.items()}
@@ -141,22 +140,14 @@ def _restored(facts: Mapping[str, Any], archive: Archive) -> Review:
     state = _load_state(facts, archive)
     inputs, opening = state.inputs, None
     for at, (name, method) in enumerate(facts["methods"].items()):
-        estimate = load_estimate(
-            method,
-            archive.within(f"method {at}"),
-            inputs.triangle,
-            cache(partial(_run_again, state, name)),
-            can_redo=state.recipes[name].function is not None,
-        )
+        redo, part = cache(partial(_run_again, state, name)), archive.within(f"method {at}")
+        can_redo = state.recipes[name].function is not None
+        estimate = load_estimate(method, part, inputs.triangle, redo, can_redo=can_redo)
         state.fits[name] = _as_reserve(estimate)
     if "range" in facts:
-        state.__dict__["range_source"] = load_estimate(
-            facts["range"],
-            archive.within("converted"),
-            inputs.reporting_triangle,
-            cache(lambda: replace(state).range_source),
-            can_redo=False,
-        )
+        source, part = cache(lambda: replace(state).range_source), archive.within("converted")
+        saved_range = load_estimate(facts["range"], part, inputs.reporting_triangle, source)
+        state.__dict__["range_source"] = saved_range
     if (earlier := facts["opening"]) is not None:
         patterns = _load_patterns(earlier["factors"], archive.within("previous"), inputs)
         opening = Opening(archive.table("opening"), patterns, earlier["month"])
@@ -172,7 +163,7 @@ def _run_again(state: State, name: str) -> Estimate:
 
 
 def _as_reserve(estimate: Estimate) -> Reserve:
-    """Its notes were given when it was made, and are not to be added to."""
+    """Its notes were saved with it, so drop those that a new Reserve adds."""
     notes = estimate.developed.notes
     count = len(notes._entries)
     with quietly():
@@ -187,9 +178,8 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
     inputs = Inputs(triangle=archive.triangle(), **given)
     selected = archive.within("selected").arrays(facts.get("selected", []))
     selections: Selections = _decoded(facts["selections"])
-    recipes = standard_recipes(inputs, selected.get("loss_ratios"), selected.get("tails")) | dict(
-        selections._methods
-    )
+    recipes = standard_recipes(inputs, selected.get("loss_ratios"), selected.get("tails"))
+    recipes |= selections._methods
     logged = zip(selections._decisions, facts["log"], strict=True)
     state = State(
         inputs=inputs,
@@ -215,7 +205,7 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
 
 def _load_booked(facts: Mapping[str, Any], archive: Archive, state: State) -> Reserve:
     triangle = state.inputs.reporting_triangle
-    saved = load_estimate(facts, archive, triangle, lambda: state.range_source, can_redo=False)
+    saved = load_estimate(facts, archive, triangle, lambda: state.range_source)
     assert isinstance(saved.emergence, Listed)
     if is_whole(state):
         emergence = Blended(saved.developed, saved.emergence.amounts, state.blend)

@@ -109,13 +109,10 @@ class Scope:
         """Whether the origins that are named are only parts of the calendar's."""
         if self.origins is None:
             return False
-        first, last = _spans(self.origins, calendar)
-        months = np.unique(
-            np.concatenate([np.arange(a, b + 1) for a, b in zip(first, last, strict=True)])
-        )
-        return bool(
-            (np.unique(calendar.origin_of(months), return_counts=True)[1] < calendar.grain).any()
-        )
+        spans = zip(*_spans(self.origins, calendar), strict=True)
+        months = np.unique([month for first, last in spans for month in range(first, last + 1)])
+        _, counts = np.unique(calendar.origin_of(months), return_counts=True)
+        return bool((counts < calendar.grain).any())
 
     def rows(
         self, grid: Grid, *, needs_all: bool, limits: tuple[Floats, Floats] | None = None
@@ -159,9 +156,7 @@ def absent_origins(scope: Scope, grid: Grid, rows: Ints) -> list[int | str]:
     months = np.unique(grid.rows[1][rows])
     spans = {origin: _spans((origin,), grid.calendar) for origin in scope.origins or ()}
     ends = months + grid.calendar.grain - 1
-    return [
-        o for o, (first, last) in spans.items() if not ((ends >= first) & (months <= last)).any()
-    ]
+    return [o for o, (first, last) in spans.items() if not any((ends >= first) & (months <= last))]
 
 
 def _several(given: Any) -> list[Any]:
@@ -230,13 +225,9 @@ def _has_key(segments: Segments, name: str, keys: tuple[Key, ...], *, needs_all:
         remedy = "Give origins=." if name == "origin" else nearest(name, segments.by)
         raise ClaimframeError(f"where= names {name!r}, which is no key of the triangle. {remedy}")
     wanted, column = comparable(pl.Series(keys, strict=False), segments.keys[name])
-    if needs_all:
-        for key, is_there in zip(
-            keys, wanted.is_in(column.implode(), nulls_equal=True), strict=True
-        ):
-            if not is_there:
-                known = as_text(column).drop_nulls().unique(maintain_order=True)
-                raise NoMatchError(f"No segment has {name}={key!r}. {nearest(str(key), known)}")
+    if needs_all and len(absent := (~wanted.is_in(column.implode(), nulls_equal=True)).arg_true()):
+        key, known = keys[absent[0]], as_text(column).drop_nulls().unique(maintain_order=True)
+        raise NoMatchError(f"No segment has {name}={key!r}. {nearest(str(key), known)}")
     return column.is_in(wanted.implode(), nulls_equal=True).to_numpy()
 
 
@@ -269,9 +260,9 @@ def _spans(origins: tuple[int | str, ...], calendar: Calendar) -> tuple[Ints, In
 
 def origins_in_words(months: Ints, grain: int) -> str:
     names = [period_label(month, grain) for month in np.unique(months).tolist()]
-    return (
-        f"{len(names)} origins from {names[0]} to {names[-1]}" if len(names) > 3 else listed(names)
-    )
+    if len(names) > 3:
+        return f"{len(names)} origins from {names[0]} to {names[-1]}"
+    return listed(names)
 
 
 def beside(segments: Segments, columns: Iterable[pl.Series]) -> list[pl.Series]:

@@ -94,7 +94,7 @@ def swing_in_cells(triangle: Triangle, value: str) -> Floats:
     swing = np.zeros((len(grid.segments), len(month)))
     swing[uneven] = np.abs(earned / earned[:, :, -1:] - np.cumsum(earning)).max(axis=0)
     swing[uneven[error >= _UNEXPLAINED * error_if_even]] = 0
-    return swing[grid.rows[0], np.minimum(ages_of(grid), len(month)) - 1]
+    return np.asarray(swing[grid.rows[0], np.minimum(ages_of(grid), len(month)) - 1])
 
 
 def _has_uneven_quarters(moved: Floats, grid: Grid) -> Flags:
@@ -102,8 +102,11 @@ def _has_uneven_quarters(moved: Floats, grid: Grid) -> Flags:
     # Fading the last quarters out, and not cutting them off, keeps a smooth tail even.
     faded = moved * np.append(np.ones(moved.shape[1] - 6), _FADING)
     quarters = faded.reshape(len(moved), -1, 4).sum(axis=1)
+    # Four quarters of two values are tested in every segment, so chance gets twice its usual room.
     gaps = (usual(gap, grid) for gap in quarters.T - quarters.mean(axis=1))
-    is_uneven = np.any([np.abs(mean) > np.maximum(error, _UNEVEN) for mean, error in gaps], axis=0)
+    is_uneven = np.any(
+        [np.abs(mean) > np.maximum(2 * error, _UNEVEN) for mean, error in gaps], axis=0
+    )
     return np.asarray(is_uneven[grid.row_starts[:-1]])
 
 

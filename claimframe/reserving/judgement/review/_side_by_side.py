@@ -50,37 +50,31 @@ def compare_reviews(
     keys = [*first.triangle.by, "origin"] if by is None else names_of(by)
     check_not_reserved(reviews, [*keys, "total", "difference", "ratio", "note"], "review")
     names, scales = list(reviews), _scales(reviews, parts=parts)
-    listed = pl.concat(
-        [
-            review.total_by(keys).select(
-                *keys,
-                (pl.col(measure) * scales[name]).alias("\0amount"),
-                pl.lit(name).alias("\0of"),
-            )
-            for name, review in reviews.items()
-        ],
-        how="vertical_relaxed",
-    )
+    tables = [
+        review.total_by(keys).select(
+            *keys, (pl.col(measure) * scales[name]).alias("\0amount"), pl.lit(name).alias("\0of")
+        )
+        for name, review in reviews.items()
+    ]
+    listed = pl.concat(tables, how="vertical_relaxed")
     amounts = [pl.col("\0amount").filter(pl.col("\0of") == name) for name in names]
     columns = [
         pl.when(amount.null_count() == 0).then(amount.sum()).alias(name)
         for name, amount in zip(names, amounts, strict=True)
     ]
     columns.append(pl.when(pl.len() < len(names)).then(pl.lit(_ABSENT)).alias("note"))
-    table = (
-        listed.group_by(keys).agg(columns).sort(keys, nulls_last=True)
-        if keys
-        else listed.select(columns)
-    )
+    if keys:
+        table = listed.group_by(keys).agg(columns).sort(keys, nulls_last=True)
+    else:
+        table = listed.select(columns)
 
     note = pl.col("note")
     if parts:
         table = table.with_columns(total=pl.sum_horizontal(names, ignore_nulls=False))
     elif len(names) == 2:
         whole, part = pl.col(names[0]), pl.col(names[1])
-        table = table.with_columns(
-            difference=whole - part, ratio=pl.when(whole != 0).then(part / whole)
-        )
+        ratio = pl.when(whole != 0).then(part / whole)
+        table = table.with_columns(difference=whole - part, ratio=ratio)
         crossed = pl.lit(f"The amount of {names[1]!r} is above that of {names[0]!r}.")
         note = note.fill_null(pl.when(part - whole > 1e-9 * whole.abs()).then(crossed))
     return table.select(pl.exclude("note"), note)
@@ -93,8 +87,7 @@ def _scales(reviews: Mapping[str, Review], *, parts: bool) -> dict[str, float]:
     scales = {name: unit_factor(review.basis.unit, unit) for name, review in reviews.items()}
     compared = ["measure", "origin_kind", "earned", *(overlapping(reviews) if parts else [])]
     compared += ["unit"] if None in scales.values() else []
-    for code in meet(bases, compared, remedies={"earned": "Give all the same earned=."}):
-        warn(code)
+    warn(*meet(bases, compared, remedies={"earned": "Give all the same earned=."}))
     return {name: scale or 1.0 for name, scale in scales.items()}
 
 
@@ -106,10 +99,8 @@ def overlapping(parts: Mapping[str, Review]) -> list[str]:
 
 def check_alike(reviews: Mapping[str, Review], facts: Sequence[str]) -> None:
     """Refuse reviews that differ in `paid`, in `rates`, or in attributes of their triangles."""
-    is_dict = isinstance(reviews, Mapping) and reviews
-    if not is_dict or not all(
-        isinstance(n, str) and isinstance(r, Review) for n, r in reviews.items()
-    ):
+    pairs = reviews.items() if isinstance(reviews, Mapping) else ()
+    if not pairs or not all(isinstance(n, str) and isinstance(r, Review) for n, r in pairs):
         raise ClaimframeError("Give a dict of reviews, such as {'gross': gross, 'net': net}.")
 
     def fact_of(review: Review, fact: str) -> object:

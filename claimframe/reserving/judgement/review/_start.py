@@ -21,6 +21,7 @@ from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.judgement.review import _previous
 from claimframe.reserving.judgement.review._combined import Combined
 from claimframe.reserving.judgement.review._currencies import read_rates
 from claimframe.reserving.judgement.review._deciding import decided
@@ -29,11 +30,6 @@ from claimframe.reserving.judgement.review._log import changed_arguments
 from claimframe.reserving.judgement.review._methods import Inputs, Recipe
 from claimframe.reserving.judgement.review._movement import Opening, opening_of
 from claimframe.reserving.judgement.review._notes import report_start
-from claimframe.reserving.judgement.review._previous import (
-    changes_since,
-    check_previous,
-    dropped_assumptions,
-)
 from claimframe.reserving.judgement.review._review import Review, SharedResults
 from claimframe.reserving.judgement.review._state import COLUMNS, State
 from claimframe.reserving.judgement.review._workbook import read_workbook
@@ -118,9 +114,9 @@ def review(
         range_from=range_from,
         range_moves=None if range_moves == "shift" else range_moves,
     )
-    earlier = _previous(previous)
+    earlier = _opened(previous)
     if earlier is not None:
-        check_previous(earlier._state.inputs, inputs)
+        _previous.check_previous(earlier._state.inputs, inputs)
     chosen, notes = _selections(earlier if selections is None else selections, inputs)
 
     state = State.start(inputs)
@@ -133,11 +129,13 @@ def review(
         state.fit(name)
     state.check_range()
 
-    opened = None if earlier is None else partial(_opening, earlier, inputs)
-    notes += [] if earlier is None else changes_since(earlier._state, state)
+    opened, changed = None, list[str]()
+    if earlier is not None:
+        opened = partial(_opening, earlier, inputs)
+        notes += _previous.changes_since(earlier._state, state)
+        changed = changed_arguments(earlier._state.inputs, inputs)
     for code in notes:
         warn(code, strict=strict)
-    changed = [] if earlier is None else changed_arguments(earlier._state.inputs, inputs)
     result = Review(state, SharedResults(inputs, opened, tuple(notes), strict, tuple(changed)))
     report_start(state, result._own_notes, strict=strict)
     return result
@@ -148,11 +146,8 @@ def _opening(earlier: Review, inputs: Inputs) -> Opening:
 
 
 def _values(triangle: Triangle, paid: str | None, reported: str | None) -> tuple[str, str | None]:
-    known = (
-        {name.casefold(): name for name in triangle.values}
-        if isinstance(triangle, Triangle)
-        else {}
-    )
+    names = triangle.values if isinstance(triangle, Triangle) else []
+    known = {name.casefold(): name for name in names}
     paid = check_triangle(triangle, known.get("paid") if paid is None else paid)
     if reported == "auto":
         usual = (known.get(name) for name in ("reported", "incurred"))
@@ -171,7 +166,7 @@ def _read_once(given: Data | None, name: str) -> Data | None:
     return open_table(given, f"{name}=").loaded()[1]
 
 
-def _previous(given: Review | FilePath | None) -> Review | None:
+def _opened(given: Review | FilePath | None) -> Review | None:
     if isinstance(given, str | os.PathLike):
         given = Review.load(given)
     if isinstance(given, Combined):
@@ -180,17 +175,16 @@ def _previous(given: Review | FilePath | None) -> Review | None:
             f"whole.parts[{next(iter(given.parts))!r}], and combine the parts again."
         )
     if given is not None and not isinstance(given, Review):
-        raise ClaimframeError(
-            f"previous= takes a Review or its file, not a {type(given).__name__}."
-        )
+        kind = type(given).__name__
+        raise ClaimframeError(f"previous= takes a Review or its file, not a {kind}.")
     return given
 
 
 def _selections(given: object, inputs: Inputs) -> tuple[Selections, list[Code]]:
     if isinstance(given, str | os.PathLike):
         if Path(given).suffix.lower() in _WORKBOOKS:
-            typed, assumptions = read_workbook(given)
-            return typed, [*dropped_assumptions(assumptions, inputs, "The workbook's review")]
+            typed, names = read_workbook(given)
+            return typed, [*_previous.dropped_assumptions(names, inputs, "The workbook's review")]
         given = load(given)
     if isinstance(given, Review):  # a combined one has none, and says so
         given = replace(given.selections, _decisions=given._state.carried_on())

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints, ratio
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code
 from claimframe._core._words import name_key
@@ -19,13 +19,7 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blend, to_come, weighted
 from claimframe.reserving.judgement.review import _carrying
 from claimframe.reserving.judgement.review._carrying import Span
-from claimframe.reserving.judgement.review._decisions import (
-    TAIL,
-    CommonTail,
-    Decision,
-    Factors,
-    OneRatio,
-)
+from claimframe.reserving.judgement.review._decisions import TAIL, Decision, Factors, OneRatio
 from claimframe.reserving.judgement.review._earned import unexpired, with_claims_to_come
 from claimframe.reserving.judgement.review._methods import BEST, Inputs, Recipe, standard_recipes
 from claimframe.reserving.methods._registry import METHODS
@@ -115,9 +109,8 @@ class State:
         estimate = self.fit(name)._estimate
         if not estimate.earned:
             return estimate
-        unearned = (
-            1 - self.inputs.earned_share if self.inputs.is_earned else estimate.unearned_share
-        )
+        inputs = self.inputs
+        unearned = 1 - inputs.earned_share if inputs.is_earned else estimate.unearned_share
         return with_claims_to_come(estimate, np.where(unearned > 0, unearned * self.a_priori, 0.0))
 
     def ultimate_of(self, name: str) -> Floats:
@@ -146,7 +139,7 @@ class State:
         return self.entries[place].status == "carried"
 
     def roles_of(self, decision: Factors) -> list[str]:
-        if isinstance(decision, CommonTail):
+        if decision.kind == "tail":
             return list(self.inputs.values)
         return [self.inputs.role_of(decision.value)]
 
@@ -235,12 +228,12 @@ class State:
             if name in self.recipes and (prior := self.fit(name)._estimate.prior) is not None:
                 found = np.where(np.isnan(found), prior, found)
         if np.isnan(found).any():
-            # The best estimate's is then only a trend, and gives way to the claims so far.
+            # Without premium the best estimate's prior is only a trend, so fit it to the claims.
             earned, prior = self.inputs.earned_share, self.fit(BEST)._estimate.prior
             assert prior is not None
             excess = self.excess_of_best(prior) * self._weights_at_work(True)[BEST]
-            excess = np.divide(excess, 1 - earned, out=np.zeros(len(earned)), where=earned < 1)
-            found = np.where(np.isnan(found), self.a_priori_of_methods + excess, found)
+            moved = self.a_priori_of_methods + ratio(excess, 1 - earned)
+            found = np.where(np.isnan(found), moved, found)
         return found
 
     def excess_of_best(self, a_priori: Floats) -> Floats:
@@ -248,7 +241,7 @@ class State:
 
         Their cost should lie between the earned shares of the a priori and of the chain ladder.
         """
-        *_, role = self.inputs.values
+        role, _ = self.inputs.fastest
         earned, ladder = self.inputs.earned_share, self.ultimate_of(f"{role}_chain_ladder")
         so_far = self.ultimate_of(BEST) - (1 - earned) * a_priori
         low, high = (earned * end(a_priori, ladder) for end in (np.fmin, np.fmax))
@@ -317,17 +310,15 @@ class State:
 
     def carried_on(self) -> tuple[Decision, ...]:
         """Return the decisions that have not lapsed. Old ones gain a record of this triangle."""
-        return tuple(
-            self.recorded(e.decision, e.rows) for e in self.entries if e.status != "lapsed"
-        )
+        kept = (entry for entry in self.entries if entry.status != "lapsed")
+        return tuple(self.recorded(entry.decision, entry.rows) for entry in kept)
 
     def recorded(self, decision: Decision, rows: Ints) -> Decision:
         """Return a decision that has been applied here, with a record of what it was made on."""
         if decision.made_on is not None:
             return decision
-        pattern = (
-            self.pattern(self.roles_of(decision)[0]) if isinstance(decision, Factors) else None
-        )
+        role = self.roles_of(decision)[0] if isinstance(decision, Factors) else None
+        pattern = self.pattern(role) if role else None
         return replace(decision, made_on=_carrying.made_on(decision, self.inputs, rows, pattern))
 
     def with_typed_ibnr(self) -> State:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, nullable, sums_by
+from claimframe._core._arrays import Floats, Ints, divided, nullable, sums_by
 from claimframe._core._segments import Segments
 from claimframe.reserving.judgement.review._methods import has_ended
 from claimframe.reserving.judgement.review._notes import is_negative
@@ -36,8 +36,7 @@ def amounts(state: State) -> dict[str, Floats]:
 
 
 def _columns(numbers: Mapping[str, Floats]) -> list[pl.Series]:
-    with np.errstate(all="ignore"):
-        loss_ratio = numbers["ultimate"] / numbers["exposure"]
+    loss_ratio = divided(numbers["ultimate"], numbers["exposure"])
     return [nullable(*pair) for pair in {**numbers, "loss_ratio": loss_ratio}.items()]
 
 

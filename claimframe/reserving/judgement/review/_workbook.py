@@ -22,14 +22,8 @@ from claimframe.io.formats._packing import read_bytes
 from claimframe.io.parsing._sheet import UNSAVED, Sheet
 from claimframe.io.saving._documents import _decoded
 from claimframe.io.saving._stored import FilePath, check_format, damage_named
-from claimframe.reserving.judgement.review._decisions import (
-    Decision,
-    MadeOn,
-    Selections,
-    factors_decision,
-    loss_ratio_decision,
-    selection,
-)
+from claimframe.reserving.judgement.review import _decisions
+from claimframe.reserving.judgement.review._decisions import Decision, MadeOn, Selections, selection
 from claimframe.reserving.judgement.review._scope import Scope
 
 RECORD = "as written"
@@ -39,7 +33,7 @@ OVERRIDE = "override"
 A_PRIORI, IBNR, LOAD = "a priori loss ratio", "selected ibnr", "load"
 SELECTED = "selected"
 REASON = "reason"
-LINE_MARK = "|"  # at both ends of each piece of the record, since reading trims spaces
+MARK = "|"  # at both ends of each piece of the record, since reading trims spaces
 _AMOUNTS = {"ultimate": OVERRIDE, "ibnr": IBNR}
 _ROUNDING = 1e-12  # a spreadsheet keeps 15 figures
 _PERCENT_ROUNDING = 1e-6
@@ -61,9 +55,7 @@ class _Row:
         if (text := self.text(name)) is None:
             return None
         if text == UNSAVED:
-            raise self.fault(
-                name, "Its formula has no value. Recalculate the workbook and save it."
-            )
+            raise self.fault(name, "Its formula has no value. Recalculate and save the workbook.")
         try:
             if math.isfinite(number := float(text)):
                 return number
@@ -113,9 +105,9 @@ def _rows(sheet: Sheet, needed: list[str], count: int) -> Iterator[tuple[int, _R
         row = _Row(sheet, place, columns, rows[place])
         if (number := row.number(NUMBER)) is None:
             if any(row.text(name) for name in [REASON, *needed]):
-                raise row.fault(NUMBER, "A row that was added cannot be read. Use the review's.")
+                raise row.fault(NUMBER, "A row that was added cannot be read. Delete it.")
         elif number in found or not (number.is_integer() and 1 <= number <= count):
-            raise row.fault(NUMBER, "The row's number is repeated, or is none of the review's.")
+            raise row.fault(NUMBER, "The row's number is repeated or changed. Restore it.")
         else:
             found[int(number)] = row
     return ((number - 1, found[number]) for number in sorted(found))
@@ -143,9 +135,7 @@ def _about(
 def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
     """A shaded factor may be a formula, which has no value until a spreadsheet has saved it."""
     typed: dict[tuple[int, str, str], dict[int | str, float]] = {}
-    written = {
-        (segment, value, age): factor for segment, value, age, factor, *_ in record["factors"]
-    }
+    written = {tuple(line[:3]): line[3] for line in record["factors"]}  # by segment, value and age
     for number, row in _rows(sheet, [SELECTED], len(record["factors"])):
         segment, value, age, factor, is_formula, reason = record["factors"][number]
         if is_formula and row.text(SELECTED) == UNSAVED and not _has_new_reason(row, reason):
@@ -165,7 +155,7 @@ def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
             replaced = {age: [written[segment, value, age] or math.nan] for age in ages}
             last_age = record["last_ages"][value][segment]
             about["made_on"] = replace(about["made_on"], last_age=last_age, replaced=replaced)
-        decisions.append(factors_decision(value, factors, **about))
+        decisions.append(_decisions.factors_decision(value, factors, **about))
     return decisions
 
 
@@ -204,16 +194,11 @@ def _typed_selections(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]
             about = _about(record, segment, row.reason(), origin)
             typed |= {"add": load} if load else {}
             amounts += [selection(name, amount, **about) for name, amount in typed.items()]
-    decisions: list[Decision] = [
-        loss_ratio_decision(by_origin, **_about(record, segment, reason))
-        for (segment, reason), by_origin in ratios.items()
-    ]
-    decisions += [
-        selection(
-            "weights",
-            {name: share for name, share in zip(methods, shares, strict=True) if share},
-            **_about(record, segment, reason, origins),
-        )
-        for (segment, shares, reason), origins in weighted.items()
-    ]
+    decisions: list[Decision] = []
+    for (segment, reason), by_origin in ratios.items():
+        about = _about(record, segment, reason)
+        decisions.append(_decisions.loss_ratio_decision(by_origin, **about))
+    for (segment, exact, reason), origins in weighted.items():
+        weights = {name: share for name, share in zip(methods, exact, strict=True) if share}
+        decisions.append(selection("weights", weights, **_about(record, segment, reason, origins)))
     return decisions + amounts

@@ -4,29 +4,22 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, nullable
+from claimframe._core._arrays import Floats, nullable
 from claimframe._core._basis import only
 from claimframe._core._segments import check_not_reserved
 from claimframe.io.saving._documents import encoded
 from claimframe.io.saving._stored import FORMAT
 from claimframe.reserving.judgement.review._booked import caveats, caveats_of_parts
 from claimframe.reserving.judgement.review._decisions import OF_CLAIMS, TAIL, MadeOn
-from claimframe.reserving.judgement.review._movement import exchange_rates, on_old_weights
+from claimframe.reserving.judgement.review._movement import Opening, exchange_rates, on_old_weights
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._scope import Scope
-from claimframe.reserving.judgement.review._workbook import (
-    A_PRIORI,
-    IBNR,
-    LINE_MARK,
-    LOAD,
-    OVERRIDE,
-)
-from claimframe.triangles.periods._months import end_date, period_label
+from claimframe.reserving.judgement.review._workbook import A_PRIORI, IBNR, LOAD, MARK, OVERRIDE
+from claimframe.triangles.periods._months import period_label
 
 _READ_BY_NAME = ("volume", "selected", "used", "at_stake", "concern")
 _PIECE = 8_000  # characters of the record in one cell, which could hold 32,767
@@ -41,31 +34,11 @@ class Workings:
     caveats: list[str]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class MovementWorkings:
-    """Arrays are by row of `Review.movement`.
+@dataclass(frozen=True, eq=False)
+class MovementWorkings(Opening):
+    """Adds the closing exchange rates, and today's methods under the previous weights."""
 
-    Attributes:
-        since: The date of the previous review.
-        places: The row in `by_origin`, or -1 if it has left.
-        stays: Whether the row is in both reviews.
-        is_new: Whether it is a new origin, and not one of a new segment.
-        weights: The previous review's, by method.
-        load: The previous review's.
-        rate: The closing exchange rate.
-        rolled: The previous ultimate, after restatements and experience.
-        on_old_weights: Today's methods on those weights.
-    """
-
-    since: date
-    caveats: list[str]
-    places: Ints
-    stays: Flags
-    is_new: Flags
-    weights: dict[str, Floats]
-    load: Floats
     rate: Floats
-    rolled: Floats
     on_old_weights: Floats
 
 
@@ -74,17 +47,10 @@ def workings_of(review: Review) -> Workings:
     check_not_reserved(review.triangle.by, _READ_BY_NAME)
     if parts := [workings_of(part) for part in review.parts.values()]:
         added = {name for part in parts for name in part.added}
-        return Workings(
-            dict(review.assumptions),
-            added,
-            caveats_of_parts({n: p._state for n, p in review.parts.items()}),
-        )
-    state, inputs = review._state, review._state.inputs
-    given = {
-        "tail": inputs.tail,
-        "loss_ratio": inputs.loss_ratio,
-        "development": inputs.development,
-    }
+        states = {name: part._state for name, part in review.parts.items()}
+        return Workings(dict(review.assumptions), added, caveats_of_parts(states))
+    state = review._state
+    given = {name: getattr(state.inputs, name) for name in ("tail", "loss_ratio", "development")}
     whole = {name: value for name, value in given.items() if value is not None}
     return Workings({**review.assumptions, **whole}, set(state.added), caveats(state))
 
@@ -93,18 +59,8 @@ def movement_workings(review: Review) -> MovementWorkings | None:
     """Return None without a previous review, and for a combined one, whose parts have theirs."""
     if review.parts or (opening := review._shared.opening) is None:
         return None
-    return MovementWorkings(
-        since=end_date(opening.month),
-        caveats=opening.caveats,
-        places=opening.places,
-        stays=opening.stays,
-        is_new=(opening.rows["_kind"] == "new").to_numpy(),
-        weights=opening.weights,
-        load=opening.column("load", 0.0),
-        rate=exchange_rates(review._state, opening)[1],
-        rolled=opening.rolled,
-        on_old_weights=on_old_weights(review._state, opening),
-    )
+    rate, on_old = exchange_rates(review._state, opening)[1], on_old_weights(review._state, opening)
+    return MovementWorkings(opening.rows, opening.patterns, opening.month, rate, on_old)
 
 
 def typed_columns(review: Review) -> pl.DataFrame:
@@ -136,6 +92,8 @@ def record_as_written(review: Review) -> list[str]:
     keys = review.triangle.segments.to_dicts() or [{}]
     basis = only(review.triangle.basis, [*OF_CLAIMS, "step", "measure", "unit"])
     patterns = {value: review._state.pattern(role) for role, value in inputs.values.items()}
+    origins = [period_label(month, inputs.grid.calendar.grain) for month in months.tolist()]
+    by_origin = zip(segment.tolist(), origins, chosen.iter_rows(), strict=True)
     record = {
         "format": FORMAT,
         "as_of": review.triangle.valuation.isoformat(),
@@ -150,14 +108,9 @@ def record_as_written(review: Review) -> list[str]:
             [number, value, TAIL if tail else age, *rest]
             for number, value, age, *rest, tail in factors.with_columns(tail=is_tail).iter_rows()
         ],
-        "selection": [
-            [number, period_label(month, inputs.grid.calendar.grain), *row]
-            for number, month, row in zip(
-                segment.tolist(), months.tolist(), chosen.iter_rows(), strict=True
-            )
-        ],
+        "selection": [[number, origin, *row] for number, origin, row in by_origin],
     }
     # A spreadsheet would read _x0041_ as a letter, and may join spaces.
     text = json.dumps(record, separators=(",", ":"))
     text = text.replace("_x", r"\u005fx").replace(" ", r"\u0020")
-    return [f"{LINE_MARK}{text[at : at + _PIECE]}{LINE_MARK}" for at in range(0, len(text), _PIECE)]
+    return [f"{MARK}{text[at : at + _PIECE]}{MARK}" for at in range(0, len(text), _PIECE)]
