@@ -76,7 +76,7 @@ def test_faster_settlement_is_pointed_out():
         (
             2.5,
             2.5,
-            "340 was paid since 2022-12-31, where the chain ladder expected 79.63",
+            "340 was paid since 2022-12-31, where the chain ladder expected 79.6",
         ),
         (1, 0.5, "The data is odd: paid is above reported in 2022."),
     ],
