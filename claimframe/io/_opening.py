@@ -166,7 +166,7 @@ def _scan_files(paths: Sequence[str], source: Source, plan: Plan | None, log: Re
     files = [entry.file for entry in found]
     kind = _one_kind(files)
     if source.sheet is not None and kind != "workbook":
-        raise ClaimframeError(f"{files[0].name!r} is no workbook, so sheet= does not apply.")
+        raise ClaimframeError(f"{files[0].name!r} is not a workbook, so sheet= does not apply.")
     _note_copies(found, log)
     may_be_packed = (one for one in files if len(files) == 1 or one.name.endswith(PACKED_SUFFIXES))
     if kind in ("parquet", "ipc") and not any(map(is_packed, may_be_packed)):

@@ -18,7 +18,7 @@ from claimframe.io.formats._spark import fetched, is_spark, spark_column
 SEARCHED_ROWS = 100_000  # a larger table is searched only if its counts give a reason
 _LEAST_AMOUNTS = 4  # with fewer distinct ones, equal rows are to be expected
 _LEAST_RUN = 6  # so many rows do not come again in the same order by chance
-# A column about the loading tells apart the copies of a row, and says nothing of the claim.
+# Columns such as loaded_at or file_name differ between the copies of a row, so they are ignored.
 _OF_THE_LOAD = re.compile(
     r"(?i)_?((load|ingest|import|etl|batch)(ed|ion)?([ _]?(id|no|at|on|date|time|timestamp|ts))?"
     r"|(source[ _]?)?file([ _]?name)?|row[ _]?(id|no|num|number))"

@@ -75,7 +75,7 @@ class Table:
         return found
 
     def _check_usable(self, name: str) -> None:
-        """A column's faults matter only once it has a role."""
+        """Refuse or warn of a faulty column, but only once it is used."""
         for column, reason in self.scan.unreadable.items():
             if plain_name(column) == plain_name(name):
                 raise ClaimframeError(f"Cannot read {self.what}: {reason}.")
@@ -94,7 +94,7 @@ class Table:
         return units.get(plain_name(name), self.scan.unit)
 
     def note_unit(self, name: str) -> None:
-        """Put a column's unit on record, and warn if the same result has read another."""
+        """Note a column's unit, and warn if the same result has read another."""
         unit = self.unit_of(name)
         if unit is None:
             return

@@ -42,7 +42,7 @@ def text_sheet(file: Place, source: Source, log: ReadLog) -> Sheet:
 def scan_text(file: Place, source: Source, log: ReadLog) -> Scan:
     """Return the file's table, with every column as text.
 
-    The size decides only who splits the lines. The cells then meet the same rules.
+    Polars splits a large file's lines, and Python a small one's. The same rules then apply.
     """
     size = size_of(file) * (_USUAL_PACKING if is_packed(file) else 1)
     if size >= LARGE:
@@ -62,7 +62,7 @@ def _sheet(text: str, source: Source, name: str, log: ReadLog, *, whole: bool) -
 
 
 def _scan_large(file: Place, source: Source, log: ReadLog, *, is_kept: bool) -> Scan | None:
-    """Have Polars split the rows below the header, unless it would do so otherwise than `split`."""
+    """Have Polars split the rows below the header, unless it would differ from `split`."""
     content, sample = _as_utf8(file, source, log)
     source = with_separator(sample, source, file.name, log)
     separator = source.separator or ","
@@ -150,7 +150,7 @@ def split(text: str, separator: str, name: str, *, whole: bool = True) -> list[l
 
 
 def _with_single_spaces(text: str) -> str:
-    """Return a table that is parted by spaces with its empty fields written out."""
+    """Return a table that is separated by spaces, with its empty fields written out."""
     text = text.removeprefix("# ")  # as NumPy marks a header
     if text.startswith('"'):  # R quotes its text, but not its times
         text = _BARE_TIME.sub(lambda found: found[1] or f'"{found[0]}"', text)
@@ -160,7 +160,7 @@ def _with_single_spaces(text: str) -> str:
 
 
 def _are_fields_even(text: str) -> bool:
-    """Whether every space parts two fields, as where R writes nothing for a missing value."""
+    """Whether every space separates two fields, as where R writes nothing for a missing value."""
     header, *rows = re.sub(r'"[^"]*"', "x", text).strip("\n").split("\n")
     widths = {row.count(" ") - header.count(" ") for row in rows if row != header}
     is_aligned = text[0] != '"' and all("" in row.split(" ") for row in rows)
@@ -207,7 +207,7 @@ def _fit(sample: str, separator: str) -> float:
 
 
 def _separator(sample: str) -> str:
-    """The comma loses ties, since it is in numbers too."""
+    """Return the separator that fits best. The comma loses ties, since numbers have it too."""
     fits = {mark: _fit(sample, mark) for mark in _SEPARATORS}
     best = max(_SEPARATORS[:-1], key=fits.__getitem__)
     if fits[best] >= min(fits[","], 0.7) and fits[best] > 0.3:

@@ -68,7 +68,7 @@ def scan_fast(file: Path, source: Source, plan: Plan, log: ReadLog) -> Scan | No
             return None
         schema[name], values[name] = column
     frame = pl.scan_csv(file, separator=source.separator or ",", schema=schema, glob=False)
-    # Any other row fails the query, since -1 is no unsigned number.
+    # Any other row fails the query, since -1 is not an unsigned number.
     frame = frame.filter((_is_data_row(schema, plan).cast(pl.Int8) - 1).cast(pl.UInt8) == 0)
     for code in found.remarks:
         log.add(code)

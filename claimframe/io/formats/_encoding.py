@@ -38,7 +38,7 @@ def is_plain_utf8(file: Path) -> bool:
 def read_text(file: Place, encoding: str | None, log: ReadLog | None = None) -> str:
     """Return the text, with every kind of line end as a line feed.
 
-    With a `log`, a stray byte is no error yet, since it may lie in a column that is never used.
+    With a `log`, a stray byte is not an error yet, since it may lie in a column that is never used.
     """
     is_lenient, log = log is not None and encoding is None, log or ReadLog()
     raw = read_bytes(file)

@@ -82,7 +82,7 @@ def one_file(path: str | os.PathLike[str]) -> Place:
         raise ClaimframeError(f"Cannot open {os.fspath(path)!r}. Download it first.")
     found = list_files([place], ReadLog())
     if len(found) > 1:
-        raise ClaimframeError(f"{os.fspath(path)!r} stands for {len(found):,} files. Name one.")
+        raise ClaimframeError(f"{os.fspath(path)!r} matches {len(found):,} files. Name one.")
     return found[0].file
 
 
@@ -194,7 +194,7 @@ def _walk(
 ) -> Iterator[Found]:
     """Yield the files that fit the pattern, and all within the folders that do."""
     if len(folders) > _MOST_FOLDERS_DEEP:
-        raise ClaimframeError(f"The folders down to {str(folder)!r} lead in a circle.")
+        raise ClaimframeError(f"The folders down to {str(folder)!r} link back to themselves.")
     entries: list[Place] = [*folder.iterdir()]
     if any(entry.name in ("_delta_log", ".hoodie", "metadata") for entry in entries):
         refuse_table(folder)

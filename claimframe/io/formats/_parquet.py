@@ -91,7 +91,9 @@ def footer_of(file: Place) -> bytes:
         trailer = 8 if end.endswith(b"PAR1") else 10
         length = trailer + int.from_bytes(end[-trailer : -trailer + 4], "little")
         if not end.endswith((b"PAR1", b"ARROW1")) or length > size:
-            raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged, or not whole yet.")
+            raise ClaimframeError(
+                f"Cannot read {str(file)!r}: it is damaged, or still being written."
+            )
         if length > len(end):
             handle.seek(size - length)
             end = handle.read()
@@ -180,5 +182,5 @@ def _first_damaged(kind: Kind, files: Sequence[Place]) -> str | None:
         try:
             scan_places(kind, [file]).null_count().collect(engine="streaming")
         except (pl.exceptions.PolarsError, OSError):
-            return f"{str(file)!r} is damaged, or not whole yet"
+            return f"{str(file)!r} is damaged, or still being written"
     return None

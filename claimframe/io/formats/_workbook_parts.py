@@ -86,7 +86,7 @@ class Archive:
         found = _MERGE.findall(xml, xml.rfind(b"sheetData>"))
         merges = [(column_number(left.decode()), int(top), int(end)) for left, top, end in found]
         formulas = _FORMULA.findall(xml) if re.search(rb"[<:]f[ >/]", xml) else []
-        # A library that cannot calculate writes no value, or else 0 and a plea to recalculate.
+        # A library that cannot calculate writes no value, or 0 with a flag to recalculate.
         are_zeros = b'fullCalcOnLoad="1"' in self.book and all(
             value in (b"", b"0") for _, value in formulas
         )

@@ -15,7 +15,7 @@ from claimframe._core._notes import SERIOUS_CODES, Code, Notes, warn
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-# These warnings are worded as they arise. A saved table of notes must be ranked without that.
+# These codes are made only when they arise, but an old saved table of notes needs their severity.
 SERIOUS_CODES.update(
     """
     blank_keys column_incomplete column_not_an_age column_unreadable date_in_title

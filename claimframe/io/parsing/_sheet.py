@@ -167,7 +167,7 @@ def levels_of(name: str) -> list[str]:
 
 
 def main_level(levels: Sequence[str | None]) -> str | None:
-    """Return the first part of a name that is no function of a pivot table, such as "sum"."""
+    """Return the first part of a name that is not a function of a pivot table, such as "sum"."""
     filled = [level for level in levels if level]
     return min(filled, key=lambda level: level in _FUNCTIONS, default=None)
 

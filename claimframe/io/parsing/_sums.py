@@ -81,7 +81,7 @@ def closing_totals(numbers: Floats) -> list[int]:
         totals = [total for _, total in reversed(runs)]
         parts = (np.count_nonzero(np.nan_to_num(numbers[start:total])) for start, total in runs)
         long_runs = sum(count > 1 for count in parts)
-        if long_runs < max(len(runs) / 2, 1):  # equal neighbours are no totals
+        if long_runs < max(len(runs) / 2, 1):  # equal neighbours are not totals
             continue
         if end == last and runs[-1][0] == 0:
             return totals

@@ -35,7 +35,7 @@ _FIGURES = "average|mean|median|min|max|minimum|maximum|count|number of claims|a
 _PLAIN = rf"^(?:grand |sub-? ?|sous-|overall )?(?:{_SUMS}|{_FIGURES})(?: g[ée]n[ée]ral)?\s*:?$"
 _NEVER_DATA = re.compile(rf"(?i)^(?:grand |sub-? ?)(?:{_SUMS})\s*:?$")
 SAYS_TOTAL = rf"(?i){_PLAIN}|^(?:grand |sub-? ?)?(?:{_SUMS})\b|\b(?:sub-?)?(?:{_SUMS})\s*:?$"
-_CERTAIN_ROWS, _CERTAIN_STEPS = 5, 1000  # from either, with FINE, an equal sum is no chance
+_CERTAIN_ROWS, _CERTAIN_STEPS = 5, 1000  # from either, with FINE, an equal sum is not chance
 _FEW = 3  # more rows that say just "total" are a kind of claim, or a segment
 _MOST_FIGURES = 6
 
@@ -106,7 +106,7 @@ def _first_cell(row: Row) -> str:
 
 
 def _is_marked(row: Row, columns: Columns) -> bool:
-    """Whether the word stands for the row, and does not describe a claim, as in a total loss."""
+    """Whether "total" labels the row, and does not describe a claim, as in "total loss"."""
     leads = says_total(_first_cell(row))
     if not columns.dates:
         return leads or row[0] is None

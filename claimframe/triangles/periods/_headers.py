@@ -59,7 +59,7 @@ def step_of(label: str | None) -> Step | None:
     text = plain_name(unicodedata.normalize("NFKC", unmarked(label)))
     if re.match(_FIRST_YEAR, text):
         return Step("number", 0, "year")
-    if text in ("999", "9999"):  # the ultimate, which is no age
+    if text in ("999", "9999"):  # the ultimate, which is not an age
         return None
     if re.fullmatch(r"\d\.\d+e\+?0?\d", text):
         text = f"{float(text):g}"

@@ -43,7 +43,7 @@ _UNITS = {"m": 1, "q": 3, "t": 3, "h": 6, "s": 6}
 def read_labels(
     texts: Sequence[str], *, year_end: int | None, plain: int, day_first: bool | None, what: str
 ) -> list[Span | None]:
-    """Return what each distinct text of one column stands for, or None if it is no period.
+    """Return what each distinct text of one column stands for, or None if it is not a period.
 
     A year is named after the calendar year in which it ends. `plain` is the length of the
     periods that plain numbers count.

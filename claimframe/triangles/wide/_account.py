@@ -51,7 +51,7 @@ _SAYS_CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non )(?<!not )\b(cumulative|cum
 
 
 def account_for(layout: Layout, used: Collection[int | None]) -> None:
-    """Refuse what does not fit, and put on record what is skipped. `used` are keys and premium."""
+    """Refuse what does not fit, and note what is skipped. `used` are keys and premium."""
     _account_for_rows(layout)
     _check_origins(layout)
     _check_ages(layout)
@@ -128,13 +128,14 @@ def _account_for_rows(layout: Layout) -> None:
 
 
 def _note_amounts(layout: Layout, where: str, cells: Texts) -> None:
-    """Put on record the numbers that are skipped without being totals of what is read."""
+    """Note the numbers that are skipped without being totals of what is read."""
     numbers = np.nan_to_num(rough_numbers(cells))
     if numbers.any():
+        total = amount_in_words(numbers.sum())
         layout.log.note(
             "amounts_skipped",
             f"The {where} of {layout.what} is not read. It holds "
-            f"{counted(int((numbers != 0).sum()), 'number')}, with a sum of {numbers.sum():,.6g}.",
+            f"{counted(int((numbers != 0).sum()), 'number')}, with a sum of {total}.",
         )
 
 
@@ -156,7 +157,7 @@ def _check_row_above(layout: Layout, row: int) -> None:
 
 
 def _check_row_of_amounts(layout: Layout, row: int, name: str) -> None:
-    """A row of numbers that is no origin must be a total, or lie apart under a name of its own."""
+    """Numbers beside no origin must be a total, or lie apart under a name of their own."""
     grid, rows = layout.grid, layout.rows
     if any(map(says_total, grid[row, : min(layout.columns)])):
         return
@@ -174,14 +175,14 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str) -> None:
     if _is_sum(layout, row, numbers):
         return
     if min(rows) < row < max(rows):
-        _refuse_origin(layout, row, "which is no origin")
+        _refuse_origin(layout, row, "which is not an origin")
     _note_amounts(layout, f"row {name!r}", grid[row, layout.columns])
     is_first = row == min(rows) - 1
     if not (is_first or row == max(rows) + 1) or SAYS_FACTORS.search(name):
         return
     label = grid[row, layout.label or 0]
     if re.search(rf"\d\d|^{_ERROR}", label or "") or _is_next_origin(layout, numbers, is_first):
-        _refuse_origin(layout, row, "which is no origin")
+        _refuse_origin(layout, row, "which is not an origin")
 
 
 def _is_sum(layout: Layout, row: int, numbers: Floats) -> bool:
@@ -241,7 +242,7 @@ def _account_for_columns(layout: Layout, used: Collection[int | None]) -> None:
 
 
 def _check_column_of_numbers(layout: Layout, column: int) -> None:
-    """A column that is no age must have a name, be a total, or lie clear of the ages."""
+    """A column that is not an age must have a name, be a total, or lie clear of the ages."""
     grid, rows = layout.grid, layout.rows[:SAMPLE_ROWS]
     first, last = min(layout.columns), max(layout.columns)
     if first < column < last and layout.levels and all(map(month_of_label, grid[rows, column])):
@@ -260,9 +261,9 @@ def _check_column_of_numbers(layout: Layout, column: int) -> None:
     heading = grid[layout.header, column] or ""
     if column == first - 1 and layout.has_only_amount(column):
         if not PREMIUM.search(layout.heading(column) or ""):
-            _refuse_age(layout, column, "which is no age")
+            _refuse_age(layout, column, "which is not an age")
     elif _lies_among_ages(layout, column) and not _IS_A_NAME.fullmatch(heading):
-        _refuse_age(layout, column, "which is no age")
+        _refuse_age(layout, column, "which is not an age")
     elif _takes_place_of_age(layout, column):
         _refuse_age(layout, column, "which stands where an age is missing")
 
@@ -308,7 +309,7 @@ def _is_summary(layout: Layout, column: int) -> bool:
 
 
 def _check_shape(layout: Layout) -> None:
-    """Refuse amounts that are no triangle under these labels."""
+    """Refuse amounts that are not a triangle under these labels."""
     if not layout.is_one_block or len(layout.rows) < 3 or layout.is_by_calendar:
         return
     what, lengths, has_amount = layout.what, layout.lengths, layout.has_amount
@@ -332,7 +333,7 @@ def _check_shape(layout: Layout) -> None:
     has_names = layout.grid[np.ix_(layout.rows, range(min(layout.columns)))].any()
     if layout.label is None and len(longer) and (has_names or not layout.sheet.is_frame):
         row = layout.rows[longer[0] + 1]
-        _refuse_cell(layout, row, layout.columns[0], "which starts a row longer than the last")
+        _refuse_cell(layout, row, layout.columns[0], "which starts a row longer than the one above")
 
 
 def _mostly_rises(counts: Ints) -> bool:
@@ -377,7 +378,7 @@ def unit_in_titles(layouts: Sequence[Layout]) -> str | None:
 
 
 def check_date(layout: Layout, as_of: int) -> None:
-    """Warn if a title dates the triangle otherwise than its labels do."""
+    """Warn if a title dates the triangle differently from its labels."""
     header = set() if layout.header is None else set(layout.grid[layout.header])
     for title in (title for title in layout.titles if title not in header):
         stated = re.search(r"(?i)\bas (?:at|of) ([^()]*\d)", title)

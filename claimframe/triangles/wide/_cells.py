@@ -154,7 +154,7 @@ def _key_columns(layout: Layout, by: Sequence[str]) -> dict[str, int]:
     keys = {}
     for at in range(min(layout.columns)):
         cells, heading = layout.grid[layout.rows, at], layout.heading(at)
-        is_index = len(set(cells)) == len(cells)  # it numbers the rows, and so is no key
+        is_index = len(set(cells)) == len(cells)  # it numbers the rows, and so is not a key
         may_be_key = any(cells) and (at < label or not count_data(cells[:SAMPLE_ROWS]))
         if at != label and heading and may_be_key and not is_index and not PREMIUM.search(heading):
             keys[heading] = at

@@ -207,8 +207,8 @@ def _check_for_labels_in_amounts(layout: Layout) -> None:
             "labels_guessed",
             f"No labels name the columns of {what}, and even the youngest origin has "
             f"{lengths.min()} amounts.",
-            f"If the column of {cell} is no age, but premium or origins, add a header, or name the "
-            "range with cells=. If it is one, say so with header= and row_names=.",
+            f"If the column of {cell} holds premium or origins, add a header, or name the "
+            "range with cells=. If it is an age, say so with header= and row_names=.",
         )
 
 
@@ -229,8 +229,8 @@ def _check_direction(layout: Layout) -> None:
     if turned_breaks > _FEW_BREAKS or not (is_broken or turned_spread > 2 * spread + _WIDER_RANGE):
         return
     finding = (
-        f"No label says which way the origins of {layout.what} run. They are usually down, "
-        "but here the amounts seem to develop down."
+        f"No label says which way the origins of {layout.what} run. They usually run down, but "
+        "these amounts look as if they run across."
     )
     remedy = (
         "Settle it with transposed=True or False; on the command line, --transposed or "

@@ -126,7 +126,7 @@ class Search:
         above = [cell for cell in self.grid[first - 1, start:] if cell] if first else []
         if len(columns) < 2 or (len(above) > 1 and self.sheet.source.header is not False):
             return None
-        # A full column after the triangle's tip is no age. It is accounted for later.
+        # A full column after the triangle's tip is not an age. It is accounted for later.
         counts = [count_data(block[:, at]) for at in columns]
         while len(counts) > 2 and counts[-1] >= counts[0] - 1 > min(counts):
             counts.pop()
@@ -151,7 +151,7 @@ class Search:
             return None
         corner = (grid[first, ages.columns[0]] or "").casefold()
         if header is None and corner not in NO_VALUE and not is_datum(corner):
-            return None  # a row of labels that are no ages
+            return None  # a row of labels that are not ages
         filled = [row for row in range(first, len(grid)) if count_data(grid[row, ages.columns])]
         rows = [
             row

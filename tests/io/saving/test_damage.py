@@ -87,7 +87,7 @@ def test_the_message_names_the_cause(tmp_path, text, message):
 def test_a_folder_of_several_is_not_loaded_as_its_first(tmp_path):
     for name in "ab":
         cf.save(cf.Poisson(mean=ord(name)), tmp_path / f"{name}.json")
-    with pytest.raises(cf.ClaimframeError, match="stands for 2 files"):
+    with pytest.raises(cf.ClaimframeError, match="matches 2 files"):
         cf.load(tmp_path)
 
 

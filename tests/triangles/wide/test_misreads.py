@@ -78,7 +78,7 @@ def test_places_and_labels(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"AY,First,24,36|{BODY}", "'First', which is no age"),
+        (f"AY,First,24,36|{BODY}", "'First', which is not an age"),
         ("AY,12,24,Later|2021,1,2,3|2022,1,,", "column_not_an_age"),
         (f"Paid as at 30 September 2023|AY,1,2,3|{BODY}", "date_in_title"),
         (f"AY,12,24,36|Pre-2021,5,5,5|{BODY}", "row_not_an_origin"),
