@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 import io
 import sys
-from collections.abc import Callable, Sequence
-from dataclasses import is_dataclass
+from collections.abc import Sequence
 from functools import partial
 
 from cyclopts import App, CycloptsError
@@ -23,7 +21,7 @@ from claimframe.cli._events import events, portfolio
 from claimframe.cli._fit import fit
 from claimframe.cli._ledger import ledger
 from claimframe.cli._notes import warnings_of_run, with_flags
-from claimframe.cli._options import ReadLines, check_whole_numbers
+from claimframe.cli._options import Run, check_whole_numbers, note_flags
 from claimframe.cli._price import price
 from claimframe.cli._proportional import proportional
 from claimframe.cli._rates import indicate, tariff
@@ -44,28 +42,13 @@ app = App(
     version=__version__,
     help_format="markdown",
     config=[
+        note_flags,
         partial(from_config_file, [command.__name__ for command in _COMMANDS]),
         check_whole_numbers,
     ],
 )
 for command in _COMMANDS:
     app.command(command)
-
-
-def _options_of(command: Callable[..., object]) -> set[str]:
-    """Return the names of a command's flags."""
-    parameters = inspect.signature(command).parameters.values()
-    return _names(
-        {option.name: option.default for option in parameters if option.kind == option.KEYWORD_ONLY}
-    )
-
-
-def _names(defaults: dict[str, object]) -> set[str]:
-    """A default that is a dataclass stands for a group of flags."""
-    names: set[str] = set()
-    for name, default in defaults.items():
-        names |= _names(vars(default)) if is_dataclass(default) else {name}
-    return names
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -76,12 +59,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(
                 encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
             )
-    flags: set[str] = set()
     error: Exception | None = None
-    with collecting(RunNotes()), collecting(ReadLines()):
+    with collecting(RunNotes()), collecting(Run()) as run:
         try:
             command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
-            flags = _options_of(command)
             command(*bound.args, **bound.kwargs)
         except (ClaimframeError, CycloptsError) as refusal:
             error = refusal
@@ -92,8 +73,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
         for warning in warnings_of_run():
-            print(f"Warning: {warning.text(flags)}", file=sys.stderr)
+            print(f"Warning: {warning.text(run.flags)}", file=sys.stderr)
     if error is None:
         return 0
-    print(f"Error: {with_flags(str(error), flags)}", file=sys.stderr)
+    print(f"Error: {with_flags(str(error), run.flags)}", file=sys.stderr)
     return 3 if isinstance(error, StorageError) else 2

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Annotated, Literal
 
 import claimframe as cf
+from claimframe._core._context import collecting
 from claimframe._core._notes import quietly
-from claimframe.cli._options import Reading, without_read_lines
+from claimframe.cli._options import Reading, Run
 from claimframe.cli._output import TABLES, Output
 from claimframe.cli._triangle import Shape
 
@@ -36,7 +37,7 @@ def check(
     if data is not None and shape == Shape():
         found = cf.check(reading.main_source(data))
     else:
-        with quietly(), without_read_lines():
+        with quietly(), collecting(Run()):  # the account says what was read
             found = cf.check(shape.build(data, reading))
     output.write(
         found,

@@ -9,6 +9,7 @@ from cyclopts import App, ArgumentCollection
 from cyclopts.config import Dict
 
 from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.cli._options import this_run
 from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._faults import failure
 from claimframe.io.formats._listing import one_file
@@ -25,7 +26,7 @@ def from_config_file(
     tables = [name for name in settings if name in known and isinstance(settings[name], dict)]
     sections = {name: settings.pop(name) for name in tables}
     settings |= sections.get(commands[0], {})
-    flags = {name[2:].replace("-", "_") for a in arguments for name in a.names if name[:2] == "--"}
+    flags = this_run().flags
     for name in settings:
         if name.replace("-", "_") not in flags:
             raise ClaimframeError(

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.cli._options import Names, Reading, flag
+from claimframe.cli._options import Names, Reading, flag, given_flags
 from claimframe.io import load
 from claimframe.io.parsing._source import Data, Source
 from claimframe.reserving import Development, Pattern, Tail
@@ -56,7 +56,7 @@ class Factors:
     """Or a saved Development or Pattern, alone or under the name "development"."""
 
     def assumptions(self, reading: Reading) -> Development | Pattern | None:
-        given = {name: value for name, value in asdict(self).items() if value is not None}
+        given = given_flags(self)
         for whole in given.keys() & {"pattern", "development"}:
             if others := sorted(given.keys() - {whole}):
                 raise ClaimframeError(f"{flag(others[0])} does not go with {flag(whole)}.")
@@ -75,7 +75,7 @@ class Factors:
 
     def options(self, reading: Reading) -> dict[str, Any]:
         """Return the flags that were given, as the arguments that they stand for."""
-        given = {name: value for name, value in asdict(self).items() if value is not None}
+        given = given_flags(self)
         terms = {name[5:]: given.pop(name) for name in list(given) if name.startswith("tail_")}
         factor = reading.number_or_source(self.tail or "1")
         if isinstance(factor, Source):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from dataclasses import asdict, dataclass, make_dataclass, replace
+from dataclasses import dataclass, make_dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -13,7 +13,7 @@ from cyclopts import Group, Parameter
 from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
 from claimframe.cli._factors import Factors
-from claimframe.cli._options import Reading, flag
+from claimframe.cli._options import Reading, flag, given_flags
 from claimframe.cli._triangle import Shape
 from claimframe.reserving import Reserve
 from claimframe.reserving.methods._registry import METHODS
@@ -86,10 +86,7 @@ class Adjustments:
     @property
     def counts(self) -> dict[str, str]:
         """The columns of counts that were named, by their roles."""
-        named = {
-            role: getattr(self, role) for role in ("reported_count", "closed_count", "open_count")
-        }
-        return {role: column for role, column in named.items() if column is not None}
+        return {role: name for role, name in given_flags(self).items() if role.endswith("_count")}
 
     @property
     def use_reported(self) -> bool:
@@ -163,7 +160,7 @@ class Method:
 
     def job(self, reading: Reading, default: str, example: str | None) -> Job:
         """Return the work to do, and refuse flags that it would ignore."""
-        flags = {name: value for name, value in asdict(self.options).items() if value is not None}
+        flags = given_flags(self.options)
         name = flags.pop("method", default)
         self.steps.check(name)
         method, arguments = METHODS[name], dict[str, Any]()

@@ -15,7 +15,8 @@ from claimframe._core._notes import Code, Notes, RunNotes
 from claimframe._core._segments import Segments
 from claimframe.cli._options import flag
 
-_ARGUMENT = re.compile(r"(?<!\w)'[^']*'|\b(\w+)=(?=[\s,.;:)]|$)")
+# Quoted text, which stays as it is; or an argument's name, perhaps with a word for its value.
+_ARGUMENT = re.compile(r"(?<!\w)'[^']*'|\b(\w+)=(?:'(\w+)'|(?=[\s,.;:)]|$))")
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,23 @@ class RunWarning:
     where: str
 
     def text(self, flags: Collection[str]) -> str:
-        remedy = with_flags(self.code.remedy, flags)
+        remedy = with_flags(self.code.remedy, flags, has_keys=False)
         return f"{self.code.name}{self.where}: {self.code.finding} {remedy}".strip()
 
 
-def with_flags(remedy: str, flags: Collection[str]) -> str:
-    """Spell the arguments that a remedy names as the command's flags. Quoted text stays."""
-    return _ARGUMENT.sub(lambda found: flag(found[1]) if found[1] in flags else found[0], remedy)
+def with_flags(text: str, flags: Collection[str], *, has_keys: bool = True) -> str:
+    """Spell the arguments that a text names as the command's flags.
+
+    In a text that `has_keys`, status='open' may be a segment's name, and stays.
+    """
+
+    def spelled(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        if name not in flags or (value and has_keys):
+            return found[0]
+        return f"{flag(name)} {value}" if value else flag(name)
+
+    return _ARGUMENT.sub(spelled, text)
 
 
 def _reported() -> list[tuple[Notes, Segments]]:
@@ -46,11 +57,12 @@ def warnings_of_run() -> list[RunWarning]:
         for name in notes.serious_codes():
             alike = [(code, numbers) for code, numbers in notes.warnings() if code.name == name]
             affected = np.unique(np.concatenate([numbers for _, numbers in alike]))
-            first = next(code for code, numbers in alike if affected[0] in numbers)
+            first, numbers = next(entry for entry in alike if affected[0] in entry[1])
             where = ""
             if segments.by:
-                share = f"{len(affected):,} of {counted(len(segments), 'segment')}"
-                where = f" in {share}. For {segments.name(affected[0])}"
+                where = f" in {len(affected):,} of {counted(len(segments), 'segment')}"
+                if not 1 < len(segments) == len(numbers):  # else it is a finding on the whole data
+                    where += f". For {segments.name(affected[0])}"
             found.append(RunWarning(first, where))
     return list(dict.fromkeys(found))
 

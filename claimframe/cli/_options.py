@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field
-from typing import Annotated, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from cyclopts import App, ArgumentCollection, Group, Parameter
 
-from claimframe._core._context import collecting, open_collector
+from claimframe._core._context import open_collector
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._kinds import kind_by_name
 from claimframe.io.parsing._source import Source
@@ -23,19 +22,24 @@ _OF_MAIN_FILE = ("sheet", "cells", "header", "row_names", "fill_down", "unit")
 
 
 @dataclass
-class ReadLines:
-    """What a command has read, to be said below its summary."""
+class Run:
+    """The names of a command's flags, and what it has read, to be said below its summary."""
 
-    lines: list[str] = field(default_factory=list)
+    flags: set[str] = field(default_factory=set)
+    read: list[str] = field(default_factory=list)
+
+
+def this_run() -> Run:
+    return open_collector(Run) or Run()
 
 
 def say_read(lines: Sequence[str]) -> None:
-    if (read := open_collector(ReadLines)) is not None:
-        read.lines += lines
+    this_run().read += lines
 
 
-def without_read_lines() -> AbstractContextManager[ReadLines]:
-    return collecting(ReadLines())
+def note_flags(_app: App, _commands: object, arguments: ArgumentCollection) -> None:
+    names = (name for argument in arguments for name in argument.names if name.startswith("--"))
+    this_run().flags = {name[2:].replace("-", "_") for name in names}
 
 
 @Parameter(name="*", group=Group("Reading files", sort_key=8))
@@ -113,6 +117,11 @@ def file_and_sheet(path: str) -> tuple[str, str | None]:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def given_flags(group: Any) -> dict[str, Any]:
+    """Return the flags of a group that were given."""
+    return {name: value for name, value in vars(group).items() if value is not None}
 
 
 def named_numbers(words: Iterable[str]) -> dict[str, float]:

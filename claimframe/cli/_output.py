@@ -15,10 +15,9 @@ from typing import Any
 import polars as pl
 from cyclopts import Parameter
 
-from claimframe._core._context import open_collector
 from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe.cli._notes import notes_of_run, warnings_of_run
-from claimframe.cli._options import OUTPUT, Names, ReadLines, Switch, file_and_sheet
+from claimframe.cli._options import OUTPUT, Names, Switch, file_and_sheet, this_run
 from claimframe.io.formats._listing import is_same, would_find
 from claimframe.io.formats._stores import Place, place_of
 from claimframe.io.saving._tables import without_formulas, write_table
@@ -147,7 +146,7 @@ class Output:
         except StrictError:
             write_notes()
             raise
-        read = (open_collector(ReadLines) or ReadLines()).lines
+        read = this_run().read
         if printed is None:
             _print("\n".join([str(summary), *read, ""]))
         elif read and sys.stderr.isatty():  # a scheduler may take anything there for a fault

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import polars as pl
@@ -11,7 +11,7 @@ from cyclopts import Group, Parameter
 
 from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
-from claimframe.cli._options import Reading, flag
+from claimframe.cli._options import Reading, flag, given_flags
 from claimframe.io import load
 from claimframe.reserving import Calibration, Reserve
 from claimframe.reserving.results._calibration import check_calibration
@@ -50,7 +50,7 @@ class Ranges:
 
     def default_table(self, tables: Sequence[str] | None) -> str:
         """Return the table that the flags ask for, and refuse a flag that every table ignores."""
-        given = {name for name, value in asdict(self).items() if value is not None}
+        given = set(given_flags(self))
         default = next((name for key, name in _TABLE_OF.items() if key in given), "by_origin")
         names = tables or [default]
         if unused := sorted(given.difference(*(_FLAGS_OF.get(name, ()) for name in names))):
@@ -81,11 +81,8 @@ class Ranges:
                 return reserving.risk_adjustment(
                     fit, confidence=confidence, discount=discount, calibration=calibration
                 )
-            case "residuals":
-                return reserving.diagnose(fit).residuals
-            case "tests":
-                return reserving.diagnose(fit).tests
-        named: pl.DataFrame = getattr(fit, name)
+        source = reserving.diagnose(fit) if name in ("residuals", "tests") else fit
+        named: pl.DataFrame = getattr(source, name)
         return named
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import polars as pl
@@ -13,17 +13,9 @@ from cyclopts import Group, Parameter
 from claimframe import datasets
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
+from claimframe.cli import _options
 from claimframe.cli._claims import ClaimParts
-from claimframe.cli._options import (
-    OUTPUT,
-    Names,
-    OriginKind,
-    Reading,
-    Switch,
-    file_and_sheet,
-    flag,
-    say_read,
-)
+from claimframe.cli._options import OUTPUT, Names, OriginKind, Reading, Switch, flag
 from claimframe.cli._output import TABLES, Output, suffix_of
 from claimframe.cli._terms import files_in
 from claimframe.io._table import open_table
@@ -103,13 +95,12 @@ class Shape:
         is_history = self.claims.are_for(None if data is None else reading.main_source(data))
         built = self._read(data, reading, is_history=is_history)
         if data is not None:
-            say_read(read_lines(built._contents))
+            _options.say_read(read_lines(built._contents))
         return built if is_history else self.claims.side_of(built)
 
     def _read(self, data: str | None, reading: Reading, *, is_history: bool) -> Triangle:
-        given = {name: value for name, value in asdict(self).items() if value is not None}
-        given.pop("transactions")
-        given.pop("claims")
+        given = _options.given_flags(self)
+        del given["transactions"], given["claims"]
         if (data is None) == (given.pop("example", None) is None):
             raise ClaimframeError("Give either a file or --example, as in: --example schedule_p")
         if data is None:
@@ -183,7 +174,7 @@ class Shape:
 
 def _is_a_path(exposure: str, main: Source) -> bool:
     """A column of the main table wins over a folder of the same name."""
-    path = file_and_sheet(exposure)[0]
+    path = _options.file_and_sheet(exposure)[0]
     if not exists(path):
         return names_a_file(path)
     if os.path.isdir(path) and "/" not in path:  # noqa: PTH112

@@ -249,3 +249,22 @@ def test_a_saved_history_in_a_store(run, store):
     out = run(f"triangle {store.url}/claims.parquet --cap 5000 --table latest")[1]
     expected = claims.capped(5000).triangle().latest()["paid"]
     assert pl.read_csv(io.StringIO(out))["paid"].equals(expected)
+
+
+def test_a_remedy_names_the_flag_and_its_value_but_a_segment_keeps_its_name(run):
+    cells = cf.datasets.taylor_ashe().to_frame().with_columns(status=pl.lit("open"))
+    cells.filter(pl.col("origin") < pl.max("origin")).write_parquet("cells.parquet")
+    line = (
+        "triangle cells.parquet --origin origin --age age --values amount --by status --cumulative"
+    )
+    code, _, errors = run(f"{line} --strict")
+    assert (code, "with --gaps zero." in errors, "For status='open'" in errors) == (2, True, True)
+    assert run(f"{line} --strict --gaps zero")[0] == 0
+
+
+def test_a_warning_on_the_whole_feed_is_not_laid_on_its_first_segment(run):
+    rows = cf.datasets.transactions(6000, years=3)
+    rows.filter(pl.col("paid_date") < pl.date(2024, 11, 1)).write_parquet("rows.parquet")
+    roles = "--origin loss_date --valuation paid_date --values paid --by line"
+    errors = run(f"triangle rows.parquet --transactions {roles} --as-of 2024")[2]
+    assert "data_ends_early in 4 of 4 segments: The data has no rows" in errors

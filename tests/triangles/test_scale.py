@@ -46,7 +46,7 @@ def test_a_quarter_in_another_unit_or_sign_warns_on_any_step(where, said, times,
 @pytest.mark.parametrize("times", [100, 0.001, -1])
 def test_so_it_does_in_a_table_that_is_too_large_to_be_counted_without_a_reason(times, monkeypatch):
     monkeypatch.setattr(_from_transactions, "_ROWS_ALWAYS_COUNTED", 0)
-    monkeypatch.setattr(_from_transactions, "_needs_counting", lambda *_: False)
+    monkeypatch.setattr(_from_transactions, "_has_odd_step", lambda *_: False)
     with pytest.warns(cf.ClaimframeWarning, match="period_out_of_scale.* 1 October 2024"):
         transactions(scaled(ROWS, IS_LAST, times))
 

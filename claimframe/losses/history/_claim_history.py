@@ -33,14 +33,9 @@ from claimframe.losses._claims import day_of
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._side_premium import with_side_premium
 from claimframe.losses.history import _history, _storage
-from claimframe.losses.history._claim_checks import (
-    check_claim_dates,
-    check_claim_names,
-    claim_months,
-)
 from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._history import History, moving_values
-from claimframe.losses.history._read import outline_of, read_history
+from claimframe.losses.history._read import read_locally
 from claimframe.losses.history._triangle import outline_by, triangle_of
 from claimframe.losses.history._ultimates import ultimate_losses
 from claimframe.triangles import Triangle
@@ -187,19 +182,7 @@ class ClaimHistory:
 
             claims = cls(read_in_spark(table, columns, strict=strict))
         else:
-            history, dates, findings, by_month, confirm = read_history(table, columns)
-            check_claim_names(history.claims.rows, columns, table.log)
-            check_claim_dates(claim_months(history), columns, table.log)
-            is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
-            outline = outline_of(
-                columns,
-                dates,
-                findings,
-                strict=strict,
-                by_month=by_month(),
-                confirm=None if is_known else confirm,
-            )
-            claims = cls(replace(history, outline=outline))
+            claims = cls(read_locally(table, columns, strict=strict))
         were_cut_late = claims._record.outline.valuations.cut_on
         return claims._then(_history.at_month_ends) if were_cut_late else claims
 
@@ -349,8 +332,7 @@ class ClaimHistory:
         if day > valuations.step_end(12, outline.year_end) and day not in valuations.cut_on:
             raise ClaimframeError(f"The history ends on {self.valuation}, before {day_of(day)}.")
         remarks = valuations.moved_back(day)
-        for code in remarks:
-            warn(code)
+        warn(*remarks)
         notes = _history.noted(outline.notes, remarks)
         outline = replace(outline, valuations=valuations.cut(day), notes=notes)
         return ClaimHistory(replace(self._record, outline=outline))
@@ -402,16 +384,16 @@ class ClaimHistory:
         cells = self._record.cells(12, np.array([outline.valuations.last_day]))
         segments, segment = Segments.of(cells, outline.by)
         sums = {n: sums_by(segment, cells[n].to_numpy()) for n in moving_values(outline.values)}
-        columns = {"claims": sums["reported_count"].astype(np.int64)}
+        columns = [pl.Series("claims", sums["reported_count"]).cast(pl.Int64)]
         if "closed_count" in sums:
-            columns["open"] = (sums["reported_count"] - sums["closed_count"]).astype(np.int64)
+            columns.append(
+                (columns[0] - pl.Series(sums["closed_count"]).cast(pl.Int64)).alias("open")
+            )
         if "case" in outline.values:
             sums["case"] = sums["reported"] - sums["paid"]
-        amounts = [
-            pl.Series(n, sums[n]) for n in ("paid", "case", "reported", "expenses") if n in sums
-        ]
-        counts = map(pl.Series, columns, columns.values())
-        return segments.label(np.arange(len(segments)), [*counts, *amounts])
+        amounts = [name for name in ("paid", "case", "reported", "expenses") if name in sums]
+        columns += [pl.Series(name, sums[name]) for name in amounts]
+        return segments.label(np.arange(len(segments)), columns)
 
     def __len__(self) -> int:
         return int(self.summary()["claims"].sum())

@@ -75,19 +75,9 @@ class Columns:
 
     @property
     def roles(self) -> dict[str, Any]:
-        others = (
-            "date",
-            "valuation",
-            "inception",
-            "report_date",
-            "close_date",
-            "status",
-            "event",
-            "sum_insured",
-            "policy_limit",
-            "expenses",
-        )
-        named = {role: getattr(self, role) for role in others}
+        dates = ("date", "valuation", "inception", "report_date", "close_date")
+        others = ("status", "event", "sum_insured", "policy_limit", "expenses")
+        named = {role: getattr(self, role) for role in dates + others}
         for role, name in named.items():
             if not isinstance(name, str) and (name is not None or role == "date"):
                 raise ClaimframeError(f"{role}= takes the name of a column, not {name!r}.")

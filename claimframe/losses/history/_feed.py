@@ -1,4 +1,4 @@
-"""The checks of a history's feed: its rows counted by month, and claims that leave its runs."""
+"""The checks of a history's feed: its rows by month, its claims' dates and names, and its runs."""
 
 from __future__ import annotations
 
@@ -7,35 +7,25 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import floats, sums_by
+from claimframe._core._arrays import Ints, floats, sums_by
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._words import day_in_words
+from claimframe.io._repeats import SEARCHED_ROWS
+from claimframe.io.parsing._keys import plain_keys
+from claimframe.io.parsing._read_log import ReadLog
 from claimframe.losses._claims import Claims
 from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._findings import Finding
-from claimframe.losses.history._history import ORIGIN
+from claimframe.losses.history._history import ORIGIN, History
 from claimframe.losses.history._positions import Positions, previous
 from claimframe.losses.history._sorted_rows import SortedRows
 from claimframe.losses.history._valuations import Valuations
-from claimframe.triangles.checks._feed import (
-    LAST_DAY,
-    LOG_SIZES,
-    MONTH,
-    PAYMENTS,
-    ROWS,
-    Confirm,
-    doubled_months,
-    feed_faults,
-    still_runs,
-)
-from claimframe.triangles.checks._origins import (
-    late_start,
-    losses_end_early,
-    missing_years,
-    stopped_origins,
-)
+from claimframe.triangles.checks import _feed
+from claimframe.triangles.checks._feed import LAST_DAY, MONTH, ROWS, Confirm
+from claimframe.triangles.checks._origins import RowCounts, losses_end_early
 from claimframe.triangles.checks._sample import MOST_SEGMENTS
+from claimframe.triangles.checks._strays import check_origins, check_valuations
 from claimframe.triangles.periods._months import end_date, months_of_days
 from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs
 
@@ -83,8 +73,8 @@ def rows_by_month(
     else:
         is_payment = amount > before
         counted = {
-            PAYMENTS: is_payment,
-            LOG_SIZES: np.log(np.where(is_payment, amount - before, 1)),
+            _feed.PAYMENTS: is_payment,
+            _feed.LOG_SIZES: np.log(np.where(is_payment, amount - before, 1)),
         }
     cell = ordered.at_day_ends(cell)
     columns += [pl.Series(n, sums_by(cell, x, len(rows))[filled]) for n, x in counted.items()]
@@ -98,7 +88,7 @@ def confirmer(ordered: SortedRows, keys: list[str]) -> Confirm:
         places = np.flatnonzero(is_wanted[ordered.day - first])
         rows = ordered.rows[ordered.order[places]]
         rows = rows.with_columns(pl.Series(LAST_DAY, ordered.day[places]))
-        return doubled_months(rows.lazy(), keys, pl.col(LAST_DAY), months).collect()
+        return _feed.doubled_months(rows.lazy(), keys, pl.col(LAST_DAY), months).collect()
 
     return confirm
 
@@ -117,29 +107,26 @@ def faults_of(
         runs = runs[:-1]  # as_of is a few days after the last run
     as_of = valuations.last_day if valuations.is_cut else None
     confirm = None if columns.cumulative else confirm
-    faults = feed_faults(counted, as_of, confirm, runs.tolist())
+    faults = _feed.feed_faults(counted, as_of, confirm, runs.tolist())
     if columns.cumulative:
         if len(runs) and not faults:
-            faults = still_runs(counted.with_columns(pl.col(_MOVED).alias(ROWS)), runs.tolist())
+            faults = _feed.still_runs(
+                counted.with_columns(pl.col(_MOVED).alias(ROWS)), runs.tolist()
+            )
         return faults or _restated_run(
             counted.filter(pl.col(MONTH).is_in(runs.tolist())), columns.by
         )
     counted = counted.filter(pl.col(LAST_DAY) <= valuations.last_day)
     segments, segment = Segments.of(counted, [key for key in columns.by if key in counted.columns])
-    month, origin, rows = (
-        counted[MONTH].to_numpy(),
-        counted[ORIGIN].to_numpy(),
-        floats(counted[ROWS]),
-    )
-    valued = month // _STEP * _STEP + _STEP - 1
-    if not faults and len(rows):  # by whole quarters, which run back from the last month
-        ends = month + (month.max() - month) % _STEP
-        faults = stopped_origins(segments, segment, origin, ends, rows, _STEP, _STEP)
-        faults = faults or losses_end_early(origin, month, rows, columns.year_end)
-    if valuations.known_from or columns.stated.records_from:
+    month, origin = counted[MONTH].to_numpy(), counted[ORIGIN].to_numpy()
+    rows = floats(counted[ROWS])
+    if not len(rows):
         return faults
-    faults += missing_years(segments, segment, origin, rows)
-    return late_start(segments, segment, origin, valued, rows, _STEP, _STEP) + faults
+    quarter_ends = month + (month.max() - month) % _STEP  # they run back from the last month
+    counts = RowCounts(segments, segment, origin, quarter_ends, rows, _STEP, _STEP)
+    starts_late = valuations.known_from or columns.stated.records_from
+    faults = counts.faults(faults, may_start_late=not starts_late)
+    return faults or losses_end_early(origin, month, rows, columns.year_end)
 
 
 def _restated_run(counted: pl.DataFrame, by: list[str]) -> list[Code]:
@@ -190,3 +177,38 @@ def dropped_out(positions: Positions, ordered: SortedRows, as_of: int | None) ->
     )
     amount = float(reserve[is_absent].sum()) if lists_all else 0.0
     return replace(found, amount=amount, of_amount=float(reserve[is_left].sum()))
+
+
+def claim_months(history: History) -> Ints:
+    """Return each claim's months of loss, of its first row and of its last, `(3, claim)`."""
+    positions = history.amounts
+    assert isinstance(positions, Positions)
+    starts = np.flatnonzero(positions.is_first)
+    first, last = positions.day[starts], positions.day[np.roll(starts, -1) - 1]
+    return months_of_days(np.stack([history.claims.days("A history"), first, last]))
+
+
+def check_claim_dates(months: Ints, columns: Columns, log: ReadLog) -> None:
+    if columns.valuation is None:
+        return
+    loss, first, last = months
+    check_valuations(last, log, is_cut=columns.as_of is not None)
+    if not columns.cumulative:  # snapshots rightly hold claims from long before the first of them
+        check_origins(loss, first, log)
+
+
+def check_claim_names(claims: pl.DataFrame, columns: Columns, log: ReadLog) -> None:
+    """Some systems tell claims apart by case alone, so twins must share their date of loss too."""
+    texts = [name for name in columns.claim if claims[name].dtype == pl.String]
+    if not texts or claims.height > SEARCHED_ROWS:
+        return
+    plain = claims.select(*dict.fromkeys([*columns.claim, columns.date])).with_columns(
+        plain_keys(claims[name]) for name in texts
+    )
+    twins = claims.filter(plain.is_duplicated())
+    if twins.height:
+        finding = (
+            f"Claims with one date of loss, such as {twins[texts[-1]][0]!r}, differ only in the "
+            "case or the spaces of their names, and count apart."
+        )
+        log.warn("keys_alike", finding, "If they are one claim, write its name in one way.")

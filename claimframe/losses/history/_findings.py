@@ -77,6 +77,11 @@ class Finding:
     amount: float = 0.0
     of_amount: float = 0.0
 
+    def __add__(self, other: Finding) -> Finding:
+        counts = self.count + other.count, self.among + other.among
+        amounts = self.amount + other.amount, self.of_amount + other.of_amount
+        return Finding(self.name, *counts, self.example or other.example, *amounts)
+
     @classmethod
     def of(
         cls, name: str, holds: Flags, describe: Callable[[int], str], among: int | None = None
@@ -90,15 +95,7 @@ def codes_of(findings: Iterable[Finding]) -> list[Code]:
     """Return the notes. Findings of one name, from parts of a table, add up."""
     whole: dict[str, Finding] = {}
     for found in findings:
-        earlier = whole.get(found.name, Finding(found.name, 0, 0, ""))
-        whole[found.name] = Finding(
-            found.name,
-            earlier.count + found.count,
-            earlier.among + found.among,
-            earlier.example or found.example,
-            earlier.amount + found.amount,
-            earlier.of_amount + found.of_amount,
-        )
+        whole[found.name] = whole[found.name] + found if found.name in whole else found
     codes = []
     for found in whole.values():
         kind = _KINDS[found.name]

@@ -27,16 +27,13 @@ from claimframe.io.parsing._keys import check_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
 from claimframe.io.saving._stored import packed, unpacked
-from claimframe.losses.history._claim_checks import (
-    check_claim_dates,
-    check_claim_names,
-    claim_months,
-)
 from claimframe.losses.history._columns import Columns
+from claimframe.losses.history._feed import check_claim_dates, check_claim_names, claim_months
 from claimframe.losses.history._findings import Finding
 from claimframe.losses.history._history import ORIGIN, VALUATION, History, Outline, moving_values
 from claimframe.losses.history._read import Reading, outline_of, read_history
 from claimframe.losses.history._valuations import Dates
+from claimframe.triangles.checks._feed import unless_known
 from claimframe.triangles.periods._periods import read_periods
 
 _TASK_ROWS = 2_000_000
@@ -122,7 +119,13 @@ class SparkHistory:
 
     @cached_property
     def _local(self) -> History:
-        return _history(self.reader, self.outline, self.steps, fetched(self.frame))
+        return self.of_rows(fetched(self.frame))
+
+    def of_rows(self, rows: pl.DataFrame) -> History:
+        history = replace(self.reader.read(rows, ReadLog()).history, outline=self.outline)
+        for step in self.steps:
+            history = step(history)
+        return history
 
     def local(self) -> History:
         """Bring all the rows to the driver."""
@@ -136,36 +139,19 @@ class SparkHistory:
         keys = [self.frame.schema[self.reader.names.index(key)].dataType for key in self.outline.by]
         kinds = [*keys, types.DateType(), types.DateType(), *[types.DoubleType()] * len(values)]
         schema = types.StructType(list(map(types.StructField, plain, kinds)))
-        history = partial(_history, self.reader, self.outline, self.steps)
-        task = partial(_cells, self.reader, history, grain, days, to_arrow_schema(schema))
+        task = partial(_cells, replace(self, frame=None), grain, days, to_arrow_schema(schema))
         groups = self.frame.mapInArrow(task, schema).groupBy(*plain[: -len(values)])
         cells = fetched(groups.agg(*map(functions.sum, plain[-len(values) :])))
-        return cells.rename(dict(zip(cells.columns, names, strict=True))).sort(ORIGIN, VALUATION)
-
-
-def _history(
-    reader: _Reader,
-    outline: Outline,
-    steps: Iterable[Callable[[History], History]],
-    rows: pl.DataFrame,
-) -> History:
-    history = replace(reader.read(rows, ReadLog()).history, outline=outline)
-    for step in steps:
-        history = step(history)
-    return history
+        cells.columns = names
+        return cells.sort(ORIGIN, VALUATION)
 
 
 def _cells(
-    reader: _Reader,
-    history: Callable[[pl.DataFrame], History],
-    grain: int,
-    days: Ints,
-    schema: Any,
-    batches: Iterable[Any],
+    history: SparkHistory, grain: int, days: Ints, schema: Any, batches: Iterable[Any]
 ) -> Iterator[Any]:
-    rows = reader.rows(batches)
-    if rows is not None:
-        cells = history(rows).cells(grain, days)
+    """Yield a task's cells. The history comes without its frame, which cannot be sent."""
+    if (rows := history.reader.rows(batches)) is not None:
+        cells = history.of_rows(rows).cells(grain, days)
         cells.columns = schema.names  # Arrow takes no null character in a name
         yield from cells.to_arrow().cast(schema).to_batches()
 
@@ -194,18 +180,18 @@ def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHisto
     dates = [Dates(**part["dates"] | {"days": frozenset(part["dates"]["days"])}) for part in parts]
     findings = [Finding(**found) for part in parts for found in part["findings"]]
     findings.sort(key=lambda found: re.sub(r"\d+", lambda n: n[0].zfill(20), found.example))
-    is_known = any(code.name == "rows_repeated" for code in whole.log.remarks)
 
     def confirm(months: list[int]) -> pl.DataFrame:
         return _stacked(_of_each_task(frame, partial(reader.confirm, months)))
 
+    by_month = _stacked(part["by_month"] for part in parts)
     outline = outline_of(
         columns,
         reduce(add, dates),
         findings,
+        by_month,
+        unless_known(confirm, whole.log),
         strict=strict,
-        by_month=_stacked(part["by_month"] for part in parts),
-        confirm=None if is_known else confirm,
     )
     return SparkHistory(outline, frame, reader)
 

@@ -17,16 +17,16 @@ from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table
 from claimframe.io.parsing._keys import check_twins
 from claimframe.losses._claims import Claims, free_name, reading_notes
+from claimframe.losses.history import _feed
 from claimframe.losses.history._closings import closings_of, read_status
 from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
-from claimframe.losses.history._feed import confirmer, dropped_out, faults_of, rows_by_month
 from claimframe.losses.history._findings import Finding, codes_of
 from claimframe.losses.history._history import FEATURE, History, Outline
 from claimframe.losses.history._positions import Positions
 from claimframe.losses.history._running import running_amounts, running_expenses
 from claimframe.losses.history._sorted_rows import SortedRows, sort_rows
 from claimframe.losses.history._valuations import Dates
-from claimframe.triangles.checks._feed import Confirm
+from claimframe.triangles.checks._feed import Confirm, unless_known
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._run_dates import months_of_runs, moved_to_month_ends
 
@@ -44,7 +44,10 @@ class Reading(NamedTuple):
 def read_history(table: Table, columns: Columns) -> Reading:
     table, rows = table.select(columns.roles).loaded()
     loss = days_in(table, rows, columns.date, columns.year_end)
-    valuation = _valuation_days(table, rows, columns)
+    if columns.valuation is None:
+        valuation = Days(day := np.full(rows.height, columns.as_of), day, 1)
+    else:
+        valuation = days_in(table, rows, columns.valuation, columns.year_end)
     rows = table.keys(rows, [*columns.by, *columns.claim, *filter(None, [columns.event])])
     ordered = sort_rows(table, rows, columns, valuation.last)
 
@@ -65,7 +68,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
         amounts=amounts,
     )
     if columns.cumulative and len(amounts) > 1:
-        findings.append(dropped_out(positions, ordered, columns.as_of))
+        findings.append(_feed.dropped_out(positions, ordered, columns.as_of))
 
     closings = _closings(ordered, columns, positions, earliest)
     if columns.expenses is not None:
@@ -81,23 +84,31 @@ def read_history(table: Table, columns: Columns) -> Reading:
         reported_on=_report_days(ordered, columns, earliest),
         closings=closings,
     )
-    by_month = partial(rows_by_month, ordered, claims, positions, are_runs=columns.cumulative)
-    return Reading(history, dates, findings, by_month, confirmer(ordered, columns.by))
+    by_month = partial(_feed.rows_by_month, ordered, claims, positions, are_runs=columns.cumulative)
+    return Reading(history, dates, findings, by_month, _feed.confirmer(ordered, columns.by))
+
+
+def read_locally(table: Table, columns: Columns, *, strict: bool) -> History:
+    history, dates, findings, by_month, confirm = read_history(table, columns)
+    _feed.check_claim_names(history.claims.rows, columns, table.log)
+    _feed.check_claim_dates(_feed.claim_months(history), columns, table.log)
+    checked = by_month(), unless_known(confirm, table.log)
+    return replace(history, outline=outline_of(columns, dates, findings, *checked, strict=strict))
 
 
 def outline_of(
     columns: Columns,
     dates: Dates,
     findings: list[Finding],
+    by_month: pl.DataFrame,
+    confirm: Confirm | None,
     *,
     strict: bool,
-    by_month: pl.DataFrame | None = None,
-    confirm: Confirm | None = None,
 ) -> Outline:
     """Return the outline of the whole table, and warn of what was found in it."""
     outline, notes = _outline(columns, dates), Notes()
     valuations = outline.valuations
-    remarks = list(codes_of(findings))
+    remarks = codes_of(findings)
     if columns.as_of is not None:
         remarks += valuations.moved_back(columns.as_of)
         valuations = valuations.cut(columns.as_of)
@@ -106,9 +117,7 @@ def outline_of(
         months = months_of_runs(days)
         is_used = first_days(months) <= valuations.last_day
         remarks += moved_to_month_ends(days[is_used], months[is_used])
-    if by_month is not None:
-        remarks += faults_of(by_month, columns, valuations, confirm)
-    for code in remarks:
+    for code in remarks + _feed.faults_of(by_month, columns, valuations, confirm):
         notes.add(code, 0)
     return replace(outline, valuations=valuations, notes=reading_notes(notes, strict=strict))
 
@@ -135,13 +144,6 @@ def _check_repeats(ordered: SortedRows, columns: Columns) -> None:
     counts = np.diff(ordered.starts, append=rows) if rows > SEARCHED_ROWS else None
     amounts = ordered.rows[next(iter(columns.amounts.values()))]
     check_repeats(ordered.table, amounts, counts, [columns.date, columns.valuation])
-
-
-def _valuation_days(table: Table, rows: pl.DataFrame, columns: Columns) -> Days:
-    if columns.valuation is not None:
-        return days_in(table, rows, columns.valuation, columns.year_end)
-    days = np.full(rows.height, columns.as_of)
-    return Days(days, days, 1)
 
 
 def _claims(ordered: SortedRows, columns: Columns, loss: Days, findings: list[Finding]) -> Claims:

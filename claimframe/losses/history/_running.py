@@ -7,12 +7,7 @@ import numpy as np
 from claimframe._core._arrays import Floats, floats
 from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._findings import Finding
-from claimframe.losses.history._positions import (
-    Amounts,
-    carried_forward,
-    previous,
-    running_totals,
-)
+from claimframe.losses.history._positions import Amounts, carried_forward, previous, running_totals
 from claimframe.losses.history._sorted_rows import SortedRows
 
 # A reserve and its release rarely cancel exactly in floating point. What is left counts as 0 if it

@@ -92,16 +92,12 @@ class SortedRows:
     def name_claim(self, claim: int) -> str:
         row = int(self.latest_rows[claim])
         if not self.identity:
-            return f"row {self._number(row):,}"
+            return f"row {self.table.scan.file_row(row):,}"
         return describe(self.rows.select(self.identity).row(row, named=True))
 
     def name_row(self, place: int) -> str:
-        row = f"row {self._number(int(self.order[place])):,}"
+        row = f"row {self.table.scan.file_row(int(self.order[place])):,}"
         return f"{row}, {self.name_claim(self.claim[place])}" if self.identity else row
-
-    def _number(self, row: int) -> int:
-        scan = self.table.scan
-        return row + 1 if scan is None else scan.file_row(row)
 
     def refuse_before(
         self, loss_day: Ints, days: Ints, what: str, start: str = "date of loss"
@@ -128,7 +124,9 @@ class SortedRows:
         if not len(later):
             return
         claims = counted(len(np.unique(self.claim[later])), "claim")
-        first, second = (self._number(int(row)) for row in self.order[[later[0] - 1, later[0]]])
+        first, second = (
+            self.table.scan.file_row(int(row)) for row in self.order[[later[0] - 1, later[0]]]
+        )
         raise ClaimframeError(
             f"Two positions at one date differ for {claims} of {self.table.what}, such as "
             f"{self.name_claim(self.claim[later[0]])} on {day_of(self.day[later[0]])}, in rows "

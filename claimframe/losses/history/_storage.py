@@ -13,14 +13,8 @@ from claimframe._core._arrays import Ints, floats
 from claimframe._core._basis import basis_from_json, basis_to_json
 from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments
-from claimframe.io.saving._stored import (
-    FilePath,
-    loading,
-    packed,
-    save_table,
-    unpacked,
-    unpacked_notes,
-)
+from claimframe.io.saving import _stored
+from claimframe.io.saving._stored import FilePath, packed, unpacked
 from claimframe.losses._claims import Claims, day_of, free_name
 from claimframe.losses.history._history import NEVER, History, Outline
 from claimframe.losses.history._positions import Positions, previous, starts_run
@@ -97,11 +91,11 @@ def save(history: History, path: FilePath) -> None:
     if stated := claims.stated_period:
         facts["period"] = [day.isoformat() for day in stated]
     table = _beside_claims(history, claim[order], rows)
-    save_table(path, "ClaimHistory", table, facts, day_of(outline.valuations.last_day))
+    _stored.save_table(path, "ClaimHistory", table, facts, day_of(outline.valuations.last_day))
 
 
 def load(path: FilePath) -> History:
-    with loading(path, "ClaimHistory") as (table, facts):
+    with _stored.loading(path, "ClaimHistory") as (table, facts):
         of_claims = table.columns[: -len(facts["columns"])]
         rows = table.drop(of_claims)
         rows.columns = facts["columns"]
@@ -131,7 +125,7 @@ def load(path: FilePath) -> History:
             valuations=replace(saved, runs=tuple(saved.runs), cut_on=tuple(saved.cut_on)),
             stated=basis_from_json(facts.get("basis")),
             premium=unpacked(facts.get("premium")),
-            notes=unpacked_notes(facts["notes"]),
+            notes=_stored.unpacked_notes(facts["notes"]),
         )
         return History(
             outline=outline,

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._basis import WHOLE_CLAIMS, Basis
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
@@ -16,7 +16,7 @@ from claimframe._core._words import day_in_words
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import day_of
 from claimframe.losses.history._columns import COUNTS
-from claimframe.losses.history._history import ORIGIN, VALUATION, Outline, moving_values
+from claimframe.losses.history._history import ORIGIN, VALUATION, History, Outline, moving_values
 from claimframe.triangles import Triangle
 from claimframe.triangles.long._from_transactions import Transactions, from_transactions
 from claimframe.triangles.periods._months import (
@@ -32,8 +32,17 @@ from claimframe.triangles.periods._months import (
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Grid, triangle_notes
-from claimframe.triangles.storage._runs import Regular, on_step, only_at, run_months
+from claimframe.triangles.storage._runs import (
+    Regular,
+    months_of_cells,
+    on_step,
+    only_at,
+    run_months,
+)
 from claimframe.triangles.storage._unrecorded import without_unrecorded
+
+if TYPE_CHECKING:
+    from claimframe.losses.history._in_spark import SparkHistory
 
 STARTS_LATE = Code(
     "before_first_valuation",
@@ -48,13 +57,6 @@ STEP_TOO_SHORT = Code(
 _MOST_NUMBERS = 300_000_000
 _MANY_CLAIMS = 200
 _ROUNDING = 1e-11  # of a cell's reported amount, which sums very many movements
-
-
-class HasCells(Protocol):
-    @property
-    def outline(self) -> Outline: ...
-
-    def cells(self, grain: int, days: Ints) -> pl.DataFrame: ...
 
 
 def outline_by(outline: Outline, origin_kind: str, grain: int) -> Outline:
@@ -103,23 +105,29 @@ def _refuse_too_large(cells: pl.DataFrame, outline: Outline, grain: int, step: i
 
 
 def triangle_of(
-    history: HasCells, grain: Grain, step: Grain, exposure: Data | None, *, strict: bool
+    history: History | SparkHistory,
+    grain: Grain,
+    step: Grain,
+    exposure: Data | None,
+    *,
+    strict: bool,
 ) -> Triangle:
     outline = history.outline
     valuations = outline.valuations
-    if months_in("grain", grain) < valuations.date_months:
+    months = months_in("grain", grain)
+    if months < valuations.date_months:
         raise ClaimframeError(
             f"grain={grain!r} is shorter than the periods that date the claims, each a "
             f"{GRAIN_OF[valuations.date_months]}. Use a longer grain, or give dates."
         )
-    wanted = months_in("step", step)
+    length = wanted = months_in("step", step)
     days = valuations.days(wanted, outline.year_end)
     runs = months_of_days(np.array(valuations.runs, dtype=np.int64))
     if len(runs) and not np.isin(days[days >= valuations.runs[0]], valuations.runs).all():
-        step = GRAIN_OF[longest_grain(runs, wanted)]
-        days = valuations.days(months_in("step", step), outline.year_end)
-    cells = history.cells(months_in("grain", grain), days)
-    _refuse_too_large(cells, outline, months_in("grain", grain), months_in("step", step))
+        length = longest_grain(runs, wanted)
+        days = valuations.days(length, outline.year_end)
+    cells = history.cells(months, days)
+    _refuse_too_large(cells, outline, months, length)
     if not valuations.is_cut:  # so that the triangle sees how much of its last step is filled
         last_day = day_of(valuations.last_day)
         no_movement = pl.col(moving_values(outline.values)) * 0
@@ -131,8 +139,8 @@ def triangle_of(
         keys=outline.by,
         values=moving_values(outline.values),
         exposure=exposure,
-        grain=months_in("grain", grain),
-        step=months_in("step", step),
+        grain=months,
+        step=length,
         year_end=outline.year_end,
         as_of=day_of(valuations.last_day) if valuations.is_cut else None,
         stated=Basis(origin_kind=outline.stated.origin_kind),
@@ -161,8 +169,9 @@ def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool)
         for code in _only_open_or_closed(grid, cells["open_count"], cells["reported_count"]):
             notes.add(code, np.arange(len(grid.segments)))
     if outline.valuations.known_from is not None:
-        row, cell = _cells_before(grid, outline.valuations.known_from)
-        notes.add(STARTS_LATE, np.unique(grid.rows[0][row]))
+        cell, month = months_of_cells(grid)
+        cell = cell[first_days(month + 1) <= outline.valuations.known_from]
+        notes.add(STARTS_LATE, np.unique(np.searchsorted(grid.cell_starts, cell, "right") - 1))
         for name in set(outline.values) - set(outline.dated):
             cells[name][cell] = np.nan
     if step < outline.valuations.spacing:
@@ -239,10 +248,3 @@ def _needing_whole_claims(outline: Outline) -> list[str]:
     if outline.stated.claim_part != WHOLE_CLAIMS:
         return outline.values
     return [name for name in COUNTS if name not in outline.dated]
-
-
-def _cells_before(grid: Grid, day: int) -> tuple[Ints, Ints]:
-    """Return the row and the flat index of each cell that is valued before a day."""
-    row, position, cell = grid.past()
-    next_day = first_days(grid.rows[1][row] + grid.calendar.age(position))
-    return row[next_day <= day], cell[next_day <= day]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints, unfold
+from claimframe._core._arrays import Flags, Floats, Ints, ratio, unfold
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, warn
 from claimframe.losses._claims import Claims
@@ -20,10 +20,6 @@ from claimframe.losses.history._valuations import Valuations
 from claimframe.triangles.periods._growth import shares_between
 from claimframe.triangles.periods._months import months_of_days
 
-NO_PRECEDENT = (
-    "Left as reported, since no earlier claim shows what follows at that age: {claims}, with "
-    "{share:.0%} of the reported amounts."
-)
 _MATERIAL_SHARE = 0.1
 _NEAREST_SHARE = 1 / 3  # of an age's claims: the others have reserves of quite another size
 _FEWEST_PRECEDENTS = 4
@@ -83,10 +79,7 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
     numbers = {"weight": weight}
     if "expenses" in history.amounts.names:
         spent = history.amounts.at(int(days[-1]))["expenses"][is_known][rows].clip(0)
-        growth = np.divide(
-            ultimate, start.reported, out=np.ones(len(rows)), where=start.reported > 0
-        )
-        numbers["expenses"] = spent * growth
+        numbers["expenses"] = spent * ratio(ultimate, start.reported, 1.0)
     years_listed, diagonals = _years_listed(history, claims, years, listed_from[is_known])
     numbers["years_listed"] = years_listed[rows]
     developed = replace(claims.take(rows).with_numbers(numbers), diagonals=diagonals)
@@ -226,8 +219,8 @@ def _rescaled(move: Floats, theirs: Floats, ours: Floats) -> Floats:
     claim by ten thousand.
     """
     foreseen = move.clip(-theirs, theirs)
-    ratio = ours / theirs
-    return np.asarray(foreseen * ratio + (move - foreseen) * np.minimum(ratio, 1.0))
+    scale = ours / theirs
+    return np.asarray(foreseen * scale + (move - foreseen) * np.minimum(scale, 1.0))
 
 
 def _notes_on_stuck(is_stuck: Flags, weight: Floats, reported: Floats) -> list[Code]:
@@ -236,7 +229,10 @@ def _notes_on_stuck(is_stuck: Flags, weight: Floats, reported: Floats) -> list[C
     amounts = weight * reported.clip(0)
     share = amounts[is_stuck].sum() / max(amounts.sum(), 1e-300)
     claims = counted(round(weight[is_stuck].sum()), "open claim")
-    message = NO_PRECEDENT.format(claims=claims, share=share)
+    message = (
+        f"Left as reported, since no earlier claim shows what follows at that age: {claims}, with "
+        f"{share:.0%} of the reported amounts."
+    )
     if share < _MATERIAL_SHARE:
         return [Code("no_precedent", message)]
     code = Code(

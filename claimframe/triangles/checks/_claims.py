@@ -6,7 +6,6 @@ import polars as pl
 
 from claimframe._core._arrays import floats
 from claimframe._core._errors import counted
-from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import cells_of
 from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
@@ -56,4 +55,4 @@ def _check_for_total(amounts: pl.Series, table: Table) -> None:
             "as a claim."
         )
         remedy = "Filter out the totals, or confirm it with skip_totals=False."
-        table.log.add(Code("total_kept", finding, serious=True, remedy=remedy))
+        table.log.warn("total_kept", finding, remedy)

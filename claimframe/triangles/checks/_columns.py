@@ -39,9 +39,9 @@ def columns_of(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
             described.append(_described(table, column))
         except ClaimframeError as error:
             finding = f"The column {column.name!r} cannot be read."
-            table.log.add(Code("column_unreadable", finding, serious=True, remedy=str(error)))
+            table.log.warn("column_unreadable", finding, str(error))
             described.append(_Column(column.name, "unclear", column.null_count(), 0))
-    for name, reason in table.scan.unreadable.items() if table.scan else ():
+    for name, reason in table.scan.unreadable.items():
         table.log.add(Code("column_skipped", f"Left out of {table.what}: {reason}."))
         described.append(_Column(name, "unreadable", 0, 0))
     numbers = [one for one in described if one.kind == "number"]
@@ -61,8 +61,7 @@ def _check_for_total_key(keys: pl.Series, amounts: pl.Series, log: ReadLog) -> N
     key, largest, count = sums.row(-1)
     if count > 2 and largest > 0 and abs(sums["amount"].sum() - 2 * largest) <= 1e-4 * largest:
         finding = f"The rows of {key!r} in {keys.name!r} add up all the others in {amounts.name!r}."
-        remedy = "If they are totals, filter them out."
-        log.add(Code("total_segment", finding, serious=True, remedy=remedy))
+        log.warn("total_segment", finding, "If they are totals, filter them out.")
 
 
 def _described(table: Table, column: pl.Series) -> _Column:

@@ -5,19 +5,21 @@ from __future__ import annotations
 from itertools import islice
 
 import numpy as np
+import polars as pl
 
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code
+from claimframe._core._segments import Segments
 from claimframe._core._words import amount_in_words, day_in_words
+from claimframe.triangles.checks._feed import more_gaps
 from claimframe.triangles.checks._origins import late_start
-from claimframe.triangles.checks._sample import Payments, first_segments, payments_of
+from claimframe.triangles.checks._sample import Payments, first_segments, lagged, payments_of
 from claimframe.triangles.periods._months import end_date, period_label
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Grid
 
 _BUSY = 5  # cells that move on a diagonal, so that none at all on its neighbour is no chance
-_DIAGONALS_BEFORE = 3
 _STEADY_ORIGINS = 4  # that show a book was still being written
 _MATERIAL = 0.05  # of the book
 _LACKS_ITS_PAST = 1.3  # times the later origins' growth at the same age
@@ -112,9 +114,7 @@ def _no_movement(contents: Contents) -> list[Code]:
 
     Of a book of many segments, the first ones are judged together.
     """
-    whole, calendar = contents.grid, contents.grid.calendar
-    grid = first_segments(whole)
-    kept = np.arange(len(grid.segments))
+    grid, calendar = first_segments(contents.grid), contents.grid.calendar
     row, position, cell = grid.past()
     moves = np.array(
         [
@@ -122,7 +122,8 @@ def _no_movement(contents: Contents) -> list[Code]:
             for one in contents.values.values()
         ]
     )
-    segment, origin = grid.rows[0][row] * (len(whole.segments) == len(kept)), grid.rows[1][row]
+    is_whole = len(grid.segments) == len(contents.grid.segments)
+    segment, origin = grid.rows[0][row] * is_whole, grid.rows[1][row]
     valued = origin + calendar.age(position) - 1
     has_moved, is_still = (np.abs(moves) > 0).any(axis=0), (moves == 0).all(axis=0)
     if not has_moved.any():
@@ -132,8 +133,7 @@ def _no_movement(contents: Contents) -> list[Code]:
     if is_sudden and is_still[valued < first].all():
         places = 0 * segment[has_moved], origin[has_moved], valued[has_moved]
         remedy = "If the extract starts late, leave those cells blank and give gaps='unknown'."
-        rows = np.ones(has_moved.sum())
-        one = grid.segments.take(kept[:1])
+        one, rows = Segments(pl.DataFrame()), np.ones(has_moved.sum())
         if late := late_start(one, *places, rows, calendar.grain, calendar.step, remedy):
             return late
     diagonal = (valued - valued.min()) // calendar.step
@@ -155,8 +155,7 @@ def _first_gap(grid: Grid, counts: Ints, first_month: int) -> list[Code]:
     Each of the three is `(segment, diagonal)`.
     """
     moving, developing, still = counts
-    padded = np.pad(moving, [(0, 0), (_DIAGONALS_BEFORE, 0)])
-    usual = np.min([padded[:, lag : lag + moving.shape[1]] for lag in range(_DIAGONALS_BEFORE)], 0)
+    usual = np.nan_to_num(lagged(moving.T, [1, 2, 3]).min(axis=0).T)
     # Among many segments and diagonals, some will be empty by chance.
     is_gap = (developing == 0) & (still >= usual) & (usual >= _BUSY + np.log(len(moving)))
     if not is_gap.any():
@@ -168,7 +167,6 @@ def _first_gap(grid: Grid, counts: Ints, first_month: int) -> list[Code]:
         f"No amount of {whose} develops in the step to {day}, after at least "
         f"{counted(int(usual[segment, diagonal]), 'cell')} moved in each of the steps before."
     )
-    if (others := int(is_gap.sum()) - 1) > 0:
-        finding += f" There {'is' if others == 1 else 'are'} {counted(others, 'more such gap')}."
+    finding += more_gaps(int(is_gap.sum()) - 1)
     remedy = "Load that step's amounts, or give the date that the data reaches as as_of=."
     return [Code("period_missing", finding, serious=True, remedy=remedy)]

@@ -17,8 +17,9 @@ from claimframe._core._errors import counted
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._words import amount_in_words, day_in_words
+from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.checks._origins import late_start as late_start
-from claimframe.triangles.checks._sample import BUSY, MOST_SEGMENTS, VERY_BUSY
+from claimframe.triangles.checks._sample import BUSY, MOST_SEGMENTS, VERY_BUSY, lagged
 from claimframe.triangles.periods._months import (
     day_of,
     end_date,
@@ -33,7 +34,6 @@ PAYMENTS, LOG_SIZES = "\0payments", "\0sizes"  # the amounts above 0, and the su
 _SMALL_SHARE = 0.2
 _FALL = 0.65  # of the rows before, in a book that otherwise never falls to less than
 _STEADY = 0.8
-_PERIODS_BEFORE = 3
 _DAYS_SHORT = 14  # by which the last period may end earlier than the others, for holidays
 _LOOKS_DOUBLED = 1.3
 _OTHER_SIZE = 3  # times the typical payment of the periods before
@@ -63,6 +63,11 @@ def doubled_months(
     dated = rows.with_columns(period_of_days(day).alias(MONTH)).filter(pl.col(MONTH).is_in(months))
     times = dated.group_by(dated.collect_schema().names()).len(ROWS)
     return times.group_by(*keys, MONTH).agg((pl.col(ROWS) % 2 == 0).all().alias(IS_DOUBLED))
+
+
+def unless_known(confirm: Confirm, log: ReadLog) -> Confirm | None:
+    """Rows that are known to repeat need not be found again by their period."""
+    return None if any(code.name == "rows_repeated" for code in log.remarks) else confirm
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,11 +174,8 @@ def _periods(monthly: pl.DataFrame, as_of: int | None, runs: Sequence[int]) -> _
 
 
 def _earlier(values: Floats) -> Floats:
-    """Return the values of the few periods before each, `(lag, series, period)`."""
-    padded = np.pad(values, [(0, 0), (_PERIODS_BEFORE, 0)], constant_values=np.nan)
-    return np.stack([np.roll(padded, lag + 1, axis=1) for lag in range(_PERIODS_BEFORE)])[
-        :, :, _PERIODS_BEFORE:
-    ]
+    """Return the values of the three periods before each, `(lag, series, period)`."""
+    return lagged(values.T, [1, 2, 3]).transpose(0, 2, 1)
 
 
 def _most_from_then_on(rows: Floats) -> Floats:
@@ -210,8 +212,7 @@ def _gaps(periods: _Periods, starts_gap: Flags, expected: Floats, share: float) 
         f"{periods.span(first, last)}, where about {usual * (last + 1 - first):,.0f} are usual."
     )
     others = int((starts_gap[1:] if series else starts_gap[0]).sum()) - 1
-    if others:
-        finding += f" There {'is' if others == 1 else 'are'} {counted(others, 'more such gap')}."
+    finding += more_gaps(others)
     if last < len(rows) - 1:
         remedy = "Load the missing rows. Read segments apart if they are valued on different dates."
         return [Code("period_missing", finding, serious=True, remedy=remedy)]
@@ -219,6 +220,12 @@ def _gaps(periods: _Periods, starts_gap: Flags, expected: Floats, share: float) 
         remedy = "Load its latest rows, or filter it out if its business has gone."
         return [Code("segment_stops", finding, serious=True, remedy=remedy)]
     return [_ends_early(finding)]
+
+
+def more_gaps(count: int) -> str:
+    return f" There {'is' if count == 1 else 'are'} {counted(count, 'more such gap')}." * (
+        count > 0
+    )
 
 
 def _sudden_falls(periods: _Periods) -> tuple[Flags, Floats]:

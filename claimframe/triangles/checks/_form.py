@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints, unfold
-from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Grid
@@ -70,15 +69,10 @@ def check_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
     if len(forms) > 1:  # the values were put together after reading
         return
     if forms == {True}:
-        if any(ratios.look_cumulative for ratios in moves.values()) or any(
-            map(_SAYS_BALANCE.search, titles)
-        ):
+        is_balance = any(map(_SAYS_BALANCE.search, titles))
+        if is_balance or any(ratios.look_cumulative for ratios in moves.values()):
             return
-        odd = [
-            n
-            for n, ratios in moves.items()
-            if ratios.look_incremental and not _SAYS_BALANCE.search(n)
-        ]
+        odd = [n for n in moves if moves[n].look_incremental and not _SAYS_BALANCE.search(n)]
         for name in odd[:1]:
             finding = (
                 f"The amounts of {name!r} fall away with age, as increments do, but are read as "
@@ -88,7 +82,7 @@ def check_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
                 "Check cumulative=. If they are a balance, give them a name such as 'case' or "
                 "'outstanding'."
             )
-            log.add(Code("looks_incremental", finding, serious=True, remedy=remedy))
+            log.warn("looks_incremental", finding, remedy)
         return
     for name, ratios in moves.items():
         months = (len(ratios.medians) + 1) * grid.calendar.step
@@ -98,7 +92,7 @@ def check_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
                 "but are added up as increments."
             )
             remedy = "If they are running totals, read them with cumulative=True."
-            log.add(Code("looks_cumulative", finding, serious=True, remedy=remedy))
+            log.warn("looks_cumulative", finding, remedy)
 
 
 def _sample(grid: Grid) -> tuple[Ints, Ints]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
@@ -14,6 +16,29 @@ from claimframe.triangles.periods._months import day_of, end_date, first_days
 
 _CELLS_LACKING = 2.5  # early cells that should have rows, from which a start is late
 _OLDER_ROWS = 10  # or one such cell, and so many rows of its origin in the first period
+
+
+class RowCounts(NamedTuple):
+    """The cells that have rows: their origins' first months, their steps' last, and how many."""
+
+    segments: Segments
+    segment: Ints
+    origin: Ints
+    valued: Ints
+    rows: Floats
+    grain: int
+    step: int
+
+    def faults(self, of_months: list[Code], *, may_start_late: bool) -> list[Code]:
+        """Return the warnings by date of loss, together with those by month of booking."""
+        if not len(self.rows):
+            return of_months
+        late = late_start(*self) if may_start_late else []
+        return late + _missing_years(self) + of_months or _stopped_origins(self)
+
+    def whose(self, has_fault: Flags) -> str:
+        is_general = has_fault.sum() > 1 or len(has_fault) == 1
+        return "The data" if is_general else f"The segment {self.segments.name(has_fault.argmax())}"
 
 
 def late_start(
@@ -26,11 +51,7 @@ def late_start(
     step: int,
     remedy: str = "If the extract starts late, give its first date as records_from=.",
 ) -> list[Code]:
-    """Return a warning if older origins have rows from the data's first period on, and none before.
-
-    The arrays describe the cells that have rows: their origins' first months, the last months of
-    their steps, and how many rows they have.
-    """
+    """Warn if older origins have rows from the data's first period on, and none before."""
     if not len(rows):
         return []
     series = [("The data", np.zeros(len(rows), dtype=np.int64))]
@@ -82,10 +103,9 @@ def _late_series(
     return (at, int(first[at]) - step + 1) if is_late.any() else None
 
 
-def missing_years(segments: Segments, segment: Ints, origin: Ints, rows: Floats) -> list[Code]:
-    """Return a warning if a year of loss has no rows between two that have many."""
-    if not len(rows):
-        return []
+def _missing_years(cells: RowCounts) -> list[Code]:
+    """Warn of a year of loss that has no rows, between two that have many."""
+    _, segment, origin, _, rows, *_ = cells
     first = int(origin.min()) // 12
     shape = int(segment.max()) + 1, int(origin.max()) // 12 - first + 1
     counts = np.bincount(segment * shape[1] + origin // 12 - first, rows, shape[0] * shape[1])
@@ -95,32 +115,21 @@ def missing_years(segments: Segments, segment: Ints, origin: Ints, rows: Floats)
     if not is_missing.any():
         return []
     at, year = np.argwhere(is_missing)[0]
-    is_general = is_missing[:, year].sum() > 1 or shape[0] == 1
     finding = (
-        f"{'The data' if is_general else 'The segment ' + segments.name(at)} has no losses from "
-        f"{first + year + 1}, though the years on either side have {beside[at, year]:,.0f} rows "
-        "or more."
+        f"{cells.whose(is_missing[:, year])} has no losses from {first + year + 1}, though the "
+        f"years on either side have {beside[at, year]:,.0f} rows or more."
     )
     remedy = "Load the missing rows, unless no business was written for that year."
     return [Code("period_missing", finding, serious=True, remedy=remedy)]
 
 
-def stopped_origins(
-    segments: Segments,
-    segment: Ints,
-    origin: Ints,
-    valued: Ints,
-    rows: Floats,
-    grain: int,
-    step: int,
-) -> list[Code]:
+def _stopped_origins(cells: RowCounts) -> list[Code]:
     """Warn of busy origins that have no rows in the last step, as when a file is cut short.
 
-    The arrays are those of `late_start`. An origin should keep the share of its rows of the step
-    before that the two origins before it kept at that age, and that of a year before.
+    From one step to the next, an origin's rows should fall no faster than those of the two origins
+    before it did at that age, or those of the origin a year before.
     """
-    if not len(rows):
-        return []
+    _, segment, origin, valued, rows, grain, step = cells
     first, lags = int(origin.min()), sorted({1, 2, 12 // grain})
     back, place = (valued.max() - valued) // step, (origin - first) // grain
     shape = int(segment.max()) + 1, int(place.max()) + 1, lags[-1] * grain // step + 2
@@ -136,13 +145,11 @@ def stopped_origins(
     has_stopped = (counts[:, :, 0] == 0) & (expected >= 2 * BUSY)
     if not has_stopped.any():
         return []
-    at = int(has_stopped.any(axis=1).argmax())
-    is_general = has_stopped.any(axis=1).sum() > 1 or shape[0] == 1
-    is_counted = has_stopped.any(axis=0) if is_general else has_stopped[at]
+    is_counted = has_stopped.any(axis=0)
     oldest = day_of(first_days(first + int(is_counted.argmax()) * grain).item())
     periods = counted(int(is_counted.sum()), "period")
     finding = (
-        f"{'The data' if is_general else 'The segment ' + segments.name(at)} has no rows in the "
+        f"{cells.whose(has_stopped.any(axis=1))} has no rows in the "
         f"step to {day_in_words(end_date(int(valued.max())))} for {periods} of loss from "
         f"{day_in_words(oldest)} on, where at least {expected[has_stopped].sum():,.0f} are usual."
     )

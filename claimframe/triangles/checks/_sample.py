@@ -94,7 +94,7 @@ def _seldom_falls(value: Payments) -> bool:
     return bool(falls.sum() - falls.max() <= _SELDOM_FALLS * (value.moves > 0).sum())
 
 
-def earlier_origins(cells: Floats, lags: list[int]) -> Floats:
-    """Return the cells of the origins so many before each, `(lag, origin, ...)`, or NaN."""
+def lagged(cells: Floats, lags: list[int]) -> Floats:
+    """Return the rows that lie so many before each, `(lag, row, ...)`, or NaN."""
     padded = np.concatenate([np.full((lags[-1], *cells.shape[1:]), np.nan), cells])
     return np.stack([padded[lags[-1] - lag :][: len(cells)] for lag in lags])

@@ -19,8 +19,8 @@ from claimframe._core._notes import Code
 from claimframe._core._words import amount_in_words, day_in_words
 from claimframe.triangles.checks._sample import (
     Payments,
-    earlier_origins,
     first_segments,
+    lagged,
     payments_of,
 )
 from claimframe.triangles.periods._months import end_date, period_label
@@ -76,7 +76,7 @@ def _diagonals(value: Payments) -> tuple[Flags, Floats, Floats]:
     """
     moves, calendar = value.moves, value.block.grid.calendar
     lags = sorted({1, 2, 12 // calendar.grain})
-    earlier = earlier_origins(moves, lags)
+    earlier = lagged(moves, lags)
     least, most = earlier.min(axis=0), earlier.max(axis=0)
     is_judged = (least > 0) & np.isfinite(moves) & (np.arange(moves.shape[1]) > 0)[:, None]
     moved, low, high = (value.by_diagonal(cells, is_judged) for cells in (moves, least, most))
@@ -99,7 +99,7 @@ def _odd_latest(value: Payments, earlier: Floats, lags: list[int]) -> Flags:
     """Judge the latest diagonal, where a new fault is likeliest, more finely and with growth."""
     moves, before = value.moves, value.totals - value.moves
     least = earlier.min(axis=0)
-    most = (earlier * np.fmax(before / earlier_origins(before, lags), 1.0)).max(axis=0)
+    most = (earlier * np.fmax(before / lagged(before, lags), 1.0)).max(axis=0)
     is_known = (least > 0) & np.isfinite(moves)
     is_later = is_known & (np.arange(moves.shape[1]) > 0)[:, None]
     excess = value.by_diagonal(moves - (_JUMP_IN_ALL if value.were_totals else 3) * most, is_known)
@@ -142,9 +142,9 @@ def _odd_origin(value: Payments) -> Iterator[Code]:
     """
     block, origins = value.block, np.arange(len(value.totals))
     latest = value.totals[origins, block.diagonal]
-    earlier = earlier_origins(value.totals, [1, 2, 3])[:, origins, block.diagonal]
+    earlier = lagged(value.totals, [1, 2, 3])[:, origins, block.diagonal]
     least, most = earlier.min(axis=0), earlier.max(axis=0)
-    volume = value.exposure / earlier_origins(value.exposure, [1])[0]
+    volume = value.exposure / lagged(value.exposure, [1])[0]
     is_alone = (3 * latest > _OUT_OF_PROPORTION * most).sum(axis=0) == 1
     is_high = (latest > _OUT_OF_PROPORTION * most) & (2 * latest > np.nansum(latest, axis=0))
     is_high &= is_alone & ~(volume > 2)

@@ -74,23 +74,20 @@ def check_valuations(valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
         )
         remedy = "Correct the date if it is mistyped, or give as_of=."
         if is_cut:
-            log.add(Code("stray_date_cut", finding, remedy=remedy))
+            log.note("stray_date_cut", finding, remedy)
         else:
-            log.add(Code("stray_date", finding, serious=True, remedy=remedy))
+            log.warn("stray_date", finding, remedy)
 
 
 def check_origins(origins: Ints, valuations: Ints, log: ReadLog) -> None:
     early = early_stray(origins, least_years=_YEARS_TO_A_STRAY_ORIGIN)
-    if early is not None:
-        is_stray = origins // 12 <= early.year
-        # An old origin that was active in its own time is no typing error.
-        if valuations[is_stray].min() // 12 >= early.nearest:
-            finding = (
-                f"A stray origin lies in {early.year}, when all the others start in "
-                f"{early.nearest}, and it has no amount before then."
-            )
-            remedy = "Correct the date if it is mistyped, or filter it out."
-            log.add(Code("stray_date", finding, serious=True, remedy=remedy))
+    # An old origin that was active in its own time is no typing error.
+    if early and valuations[origins // 12 <= early.year].min() // 12 >= early.nearest:
+        finding = (
+            f"A stray origin lies in {early.year}, when all the others start in {early.nearest}, "
+            "and it has no amount before then."
+        )
+        log.warn("stray_date", finding, "Correct the date if it is mistyped, or filter it out.")
 
 
 def check_loss_dates(days: Ints, name: str, log: ReadLog) -> None:

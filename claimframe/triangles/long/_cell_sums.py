@@ -11,15 +11,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table
 from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
-from claimframe.triangles.long._exact_sums import (
-    fits_integers,
-    from_integers,
-    in_money,
-    integer_sum,
-    is_exact,
-    is_in_cents,
-    to_the_cent,
-)
+from claimframe.triangles.long import _exact_sums as exact
 from claimframe.triangles.periods._months import GRAIN_OF, first_days, period_of_days
 from claimframe.triangles.periods._periods import (
     period_key,
@@ -88,10 +80,12 @@ class Summing:
         others = [pl.sum(COUNT, *self.values), until.max()]
         if self.exposure is not None:
             others += [pl.min(LEAST), pl.max(MOST)]
-        wide = {_WIDE + name: integer_sum(pl.col(name)) for name in self.values}
+        wide = {_WIDE + name: exact.integer_sum(pl.col(name)) for name in self.values}
         cells = monthly.group_by(*self.keys, origin, step, *is_past).agg(others, **wide)
-        exact = [to_the_cent(from_integers(cells[n], cells[_WIDE + n])) for n in self.values]
-        return cells.with_columns(exact)
+        found = [
+            exact.to_the_cent(exact.from_integers(cells[n], cells[_WIDE + n])) for n in self.values
+        ]
+        return cells.with_columns(found)
 
     def _repeatable_sums(
         self, table: Table, cell: pl.Expr, is_dated: pl.Expr, end: pl.Expr
@@ -99,7 +93,7 @@ class Summing:
         """Try the sums as floats alone, or as integers alone, before the slower way of both."""
         amounts = {name: table.number(name) for name in self.values}
         floats = {name: amount.fill_null(np.nan).sum() for name, amount in amounts.items()}
-        wide = {_WIDE + name: integer_sum(amount) for name, amount in amounts.items()}
+        wide = {_WIDE + name: exact.integer_sum(amount) for name, amount in amounts.items()}
         others = [pl.len().alias(COUNT), end.max().alias(UNTIL)]
         if self.exposure is not None:
             number = table.number(self.exposure).fill_nan(None)
@@ -110,19 +104,21 @@ class Summing:
             return table.collect(table.frame.group_by(*self.keys, key).agg(others, **sums))
 
         first_rows = table.collect(table.frame.head(_FIRST_ROWS).select(**amounts))
-        if all(map(is_in_cents, first_rows)):
+        if all(map(exact.is_in_cents, first_rows)):
             cells = summed(floats)
-            if all(is_in_cents(cells[name]) for name in amounts):
-                return cells.with_columns(to_the_cent(cells[name]) for name in amounts)
+            if all(exact.is_in_cents(cells[name]) for name in amounts):
+                return cells.with_columns(exact.to_the_cent(cells[name]) for name in amounts)
         elif not any(column.has_nulls() for column in first_rows):
-            cells = summed(wide, *map(fits_integers, amounts.values()))
-            exact = [in_money(cells[_WIDE + name]).alias(name) for name in amounts]
-            if not cells[_CELL].has_nulls() and all(is_exact(one, cells[COUNT]) for one in exact):
-                return cells.drop(wide).with_columns(exact)
+            cells = summed(wide, *map(exact.fits_integers, amounts.values()))
+            found = [exact.in_money(cells[_WIDE + name]).alias(name) for name in amounts]
+            if not cells[_CELL].has_nulls() and all(
+                exact.is_exact(one, cells[COUNT]) for one in found
+            ):
+                return cells.drop(wide).with_columns(found)
 
         cells = summed(floats | wide)
-        exact = [from_integers(cells[name], cells[_WIDE + name]) for name in amounts]
-        return cells.drop(wide).with_columns(exact)
+        found = [exact.from_integers(cells[name], cells[_WIDE + name]) for name in amounts]
+        return cells.drop(wide).with_columns(found)
 
     def days_of(self, table: Table, name: str, *, is_origin: bool) -> pl.Expr:
         """Return an origin's first day or a valuation's last, as days since 1970.

@@ -88,7 +88,7 @@ def read_exposure(
             f"its {table.parts.max()} origins. That holds for an unfinished period too."
         )
         remedy = "Give it by origin if it is uneven, or is only what has been earned so far."
-        log.add(Code("exposure_split", finding, remedy=remedy))
+        log.note("exposure_split", finding, remedy)
     return table
 
 

@@ -20,15 +20,8 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
-from claimframe.triangles.checks._feed import (
-    LAST_DAY,
-    ROWS,
-    Confirm,
-    doubled_months,
-    feed_faults,
-    monthly_rows,
-)
-from claimframe.triangles.checks._origins import late_start, missing_years, stopped_origins
+from claimframe.triangles.checks import _feed
+from claimframe.triangles.checks._origins import RowCounts
 from claimframe.triangles.checks._sample import MOST_SEGMENTS
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long import _exposure
@@ -45,11 +38,7 @@ from claimframe.triangles.periods._months import (
 )
 from claimframe.triangles.periods._periods import When, read_one, read_periods
 from claimframe.triangles.periods._run_dates import are_runs, runs_of_movements
-from claimframe.triangles.storage._contents import (
-    Cells,
-    Contents,
-    check_names,
-)
+from claimframe.triangles.storage._contents import Cells, Contents, check_names
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.storage._seasons import months_gone, seasons_of
 from claimframe.triangles.storage._unrecorded import without_unrecorded
@@ -102,7 +91,9 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     amounts = {name: floats(sums[name]) for name in how.values}
     cells = Cells(segment, origins, positions, amounts)
     if not how.are_cells:
-        _check_feed(table, job, sums, segments, cells, calendar, how)
+        counts = _row_counts(sums, segments, cells, calendar)
+        for code in _feed_faults(table, replace(job, calendar=calendar), sums, counts, how):
+            table.log.add(code)
     exposure = None
     if job.exposure is not None:
         cells = replace(cells, values=amounts | {n: floats(sums[n]) for n in (LEAST, MOST)})
@@ -180,55 +171,49 @@ def _valuations(job: Summing, until: Ints, valued: Ints, log: ReadLog) -> tuple[
         last_day = day_in_words(day_of(int(until.max()) if job.last_day is None else job.last_day))
         finding = f"The transactions stop on {last_day}, but the {step} to {end} counts as whole."
         remedy = "Give the date at which the data was cut, a month's end, as as_of=."
-        log.add(Code("part_period", finding, serious=True, remedy=remedy))
+        log.warn("part_period", finding, remedy)
     if valued.max() <= calendar.as_of - calendar.step:
         finding = f"No transaction falls in the {step} to {end}, so all its cells are 0."
-        remedy = "Check as_of=, and that the latest data has arrived."
-        log.add(Code("empty_last_step", finding, serious=True, remedy=remedy))
+        log.warn("empty_last_step", finding, "Check as_of=, and that the latest data has arrived.")
     return calendar, valued
 
 
-def _check_feed(
-    table: Table,
-    job: Summing,
-    sums: pl.DataFrame,
-    segments: Segments,
-    cells: Cells,
-    calendar: Calendar,
-    how: Transactions,
-) -> None:
-    """Warn of a late start, and of periods that are missing or doubled."""
-    keys = job.keys if len(segments) <= MOST_SEGMENTS else []
+def _row_counts(
+    sums: pl.DataFrame, segments: Segments, cells: Cells, calendar: Calendar
+) -> RowCounts:
+    """Return the rows of the past cells. A book of many segments is counted as a whole."""
     segment, origin, position = cells.segment, cells.origin, cells.position
-    counts = floats(sums[COUNT])
-    if len(segments) > MOST_SEGMENTS:  # the book is judged only as a whole
+    rows = floats(sums[COUNT])
+    if len(segments) > MOST_SEGMENTS:
         first, ages = int(origin.min()), int(position.max()) + 1
-        counts = np.bincount((origin - first) * ages + position, counts)
-        origin, position = np.divmod(np.flatnonzero(counts), ages)
-        segment, origin, counts = np.zeros_like(origin), origin + first, counts[counts > 0]
+        rows = np.bincount((origin - first) * ages + position, rows)
+        origin, position = np.divmod(np.flatnonzero(rows), ages)
+        segment, origin, rows = np.zeros_like(origin), origin + first, rows[rows > 0]
     valued = origin + calendar.age(position) - 1
     past = valued <= calendar.as_of
-    segment, origin, valued, counts = segment[past], origin[past], valued[past], counts[past]
-    found = missing_years(segments, segment, origin, counts)
-    if how.stated.records_from is None:
-        found += late_start(
-            segments, segment, origin, valued, counts, calendar.grain, calendar.step
-        )
-    if _needs_counting(sums, keys, origin, valued, counts, calendar) or _has_odd_mean(
-        cells, sums, calendar
+    columns = segment[past], origin[past], valued[past], rows[past]
+    return RowCounts(segments, *columns, calendar.grain, calendar.step)
+
+
+def _feed_faults(
+    table: Table, job: Summing, sums: pl.DataFrame, counts: RowCounts, how: Transactions
+) -> list[Code]:
+    """Return the warnings of a feed. A large table is counted by month only for a reason."""
+    keys, found = job.keys if len(counts.segments) <= MOST_SEGMENTS else [], []
+    if (
+        counts.rows.sum() <= _ROWS_ALWAYS_COUNTED
+        or _has_odd_step(counts)
+        or _has_odd_sums(job, sums, keys)
     ):
         monthly, confirm, are_days = _by_month(table, job, keys)
-        is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
-        found += feed_faults(monthly, job.last_day, None if is_known else confirm)
-        found += _uneven_runs(monthly, calendar) if are_days else []
-    found = found or stopped_origins(
-        segments, segment, origin, valued, counts, calendar.grain, calendar.step
-    )
-    for code in found:
-        table.log.add(code)
+        found = _feed.feed_faults(monthly, job.last_day, _feed.unless_known(confirm, table.log))
+        found += _uneven_runs(monthly, job.calendar.as_of) if are_days else []
+    return counts.faults(found, may_start_late=how.stated.records_from is None)
 
 
-def _by_month(table: Table, job: Summing, keys: list[str]) -> tuple[pl.DataFrame, Confirm, bool]:
+def _by_month(
+    table: Table, job: Summing, keys: list[str]
+) -> tuple[pl.DataFrame, _feed.Confirm, bool]:
     """Also returns whether the valuations are days. A label such as 2023Q4 may be any day in it."""
     if is_spark(table.source.data):
         from claimframe.triangles.long._in_spark import monthly_in_spark
@@ -238,51 +223,45 @@ def _by_month(table: Table, job: Summing, keys: list[str]) -> tuple[pl.DataFrame
     day = job.days_of(table, job.valuation, is_origin=False)
 
     def confirm(months: list[int]) -> pl.DataFrame:
-        return table.collect(doubled_months(table.frame, keys, day, months))
+        return table.collect(_feed.doubled_months(table.frame, keys, day, months))
 
     are_days = table.schema[job.valuation].is_temporal() or bool(
         read_periods(table, job.valuation, year_end=job.calendar.year_end).day.all()
     )
-    monthly = monthly_rows(table.frame, keys, day, table.number(job.values[0]))
+    monthly = _feed.monthly_rows(table.frame, keys, day, table.number(job.values[0]))
     return table.collect(monthly), confirm, are_days
 
 
-def _needs_counting(
-    sums: pl.DataFrame,
-    keys: list[str],
-    origin: Ints,
-    valued: Ints,
-    counts: Floats,
-    calendar: Calendar,
-) -> bool:
-    """A large table is read again only if a step is of an odd size, or a segment ends early."""
-    if counts.sum() <= _ROWS_ALWAYS_COUNTED:
-        return True
-    back = (calendar.as_of - valued) // calendar.step
-    steps = np.bincount(back, counts)
-    later = np.log(steps[: max(2 * len(steps) // 3, 3)].clip(1))
-    if len(later) < 3 or np.abs(np.diff(later, 2)).max() > _SMOOTH * 12 / calendar.step:
+def _is_bent(by_step: Floats, most: float) -> bool:
+    """Whether the later steps, which come first, break their trend. The early ones always do."""
+    later = np.log(by_step[: max(2 * len(by_step) // 3, 3)].clip(1e-300))
+    return len(later) < 3 or bool(np.abs(np.diff(later, 2)).max() > most)
+
+
+def _has_odd_step(counts: RowCounts) -> bool:
+    _, _, origin, valued, rows, _, step = counts
+    back = (valued.max() - valued) // step
+    by_step, smooth = np.bincount(back, rows), _SMOOTH * 12 / step
+    if _is_bent(by_step, smooth):
         return True
     # The early steps grow as origins are added, so they are compared with what those foretell.
-    expected = _rows_foretold(
-        origin - origin.min(), (valued - origin) // calendar.step, back, counts
-    )
-    chance = _SMOOTH / 4 * 12 / calendar.step * expected + 4 * np.sqrt(expected)
-    if (np.abs(steps - expected) > chance)[len(later) :].any():
+    expected = _rows_foretold(origin - origin.min(), (valued - origin) // step, back, rows)
+    is_odd = np.abs(by_step - expected) > smooth / 4 * expected + 4 * np.sqrt(expected)
+    return bool(is_odd[max(2 * len(by_step) // 3, 3) :].any())
+
+
+def _has_odd_sums(job: Summing, sums: pl.DataFrame, keys: list[str]) -> bool:
+    """Whether a segment's rows end early, or the mean amount of a row breaks its trend."""
+    ends = sums.group_by(keys).agg(pl.max(UNTIL)) if keys else sums.select(pl.max(UNTIL))
+    calendar = job.calendar
+    if ends[UNTIL].to_numpy().min() < first_days(calendar.as_of + 1) - _DAYS_QUIET:
         return True
-    ends = sums.group_by(keys).agg(pl.col(UNTIL).max()) if keys else sums.select(pl.max(UNTIL))
-    return bool(ends[UNTIL].to_numpy().min() < first_days(calendar.as_of + 1) - _DAYS_QUIET)
-
-
-def _has_odd_mean(cells: Cells, sums: pl.DataFrame, calendar: Calendar) -> bool:
-    """Whether the mean amount of a row breaks its trend, in one of the later steps."""
-    back = calendar.diagonal(cells.origin) - cells.position
+    back = (calendar.as_of - months_of_days(sums[UNTIL].to_numpy())) // calendar.step
     amounts, rows = (
-        np.bincount(back[back >= 0], column[back >= 0], 1)
-        for column in (np.nan_to_num(next(iter(cells.values.values()))), floats(sums[COUNT]))
+        np.bincount(back[back >= 0], np.nan_to_num(floats(sums[name]))[back >= 0])
+        for name in (job.values[0], COUNT)
     )
-    means = np.log((amounts / rows.clip(1)).clip(1e-300))[: max(2 * len(rows) // 3, 3)]
-    return bool(np.abs(np.diff(means, 2)).max(initial=0) > _SMOOTH * 18 / calendar.step)
+    return _is_bent(amounts / rows.clip(1), _SMOOTH * 18 / calendar.step)
 
 
 def _rows_foretold(origin: Ints, position: Ints, back: Ints, counts: Floats) -> Floats:
@@ -298,15 +277,14 @@ def _rows_foretold(origin: Ints, position: Ints, back: Ints, counts: Floats) -> 
     return np.asarray(np.bincount(back[at], fitted))
 
 
-def _uneven_runs(monthly: pl.DataFrame, calendar: Calendar) -> list[Code]:
+def _uneven_runs(monthly: pl.DataFrame, as_of: int) -> list[Code]:
     """Warn of movements that are booked only at loss runs, the last of which breaks their step."""
-    days = np.unique(monthly[LAST_DAY].to_numpy())
+    days = np.unique(monthly[_feed.LAST_DAY].to_numpy())
     months = months_of_days(days)
-    days, months = days[months <= calendar.as_of], months[months <= calendar.as_of]
+    days, months = days[months <= as_of], months[months <= as_of]
     are_month_ends = len(days) > 2 and (first_days(months + 1) - 1 == days).all()
-    if not (are_month_ends and are_runs(days, int(monthly[ROWS].sum()))):
-        return []
-    if not len(runs_of_movements(months)):
+    rows = int(monthly[_feed.ROWS].sum())
+    if not (are_month_ends and are_runs(days, rows) and len(runs_of_movements(months))):
         return []
     finding = (
         f"The movements are dated at {len(days)} valuations only, and the last, on "

@@ -13,15 +13,7 @@ from pyspark.sql import Column, functions
 from claimframe.io._in_spark import DISTINCT_DATES, WHAT, SparkTable
 from claimframe.io._table import Table
 from claimframe.io.formats._spark import fetched
-from claimframe.triangles.checks._feed import (
-    IS_DOUBLED,
-    LAST_DAY,
-    LOG_SIZES,
-    MONTH,
-    PAYMENTS,
-    ROWS,
-    Confirm,
-)
+from claimframe.triangles.checks import _feed
 from claimframe.triangles.long._cell_sums import COUNT, DAYS, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._exact_sums import to_the_cent
 from claimframe.triangles.periods._periods import read_periods
@@ -32,9 +24,7 @@ _FAULTY = "\0faulty"
 
 def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
     """Return what `Summing.sums` would."""
-    amounts = [*job.values, *filter(None, [job.exposure])]
-    rows = SparkTable.of(whole, job.roles, [job.origin, job.valuation], amounts)
-    rows, (origin, valuation) = _with_days(rows, job)
+    rows, (origin, valuation) = _with_days(whole, job)
     is_sound = (valuation >= origin) & (origin >= int(DAYS[0])) & (valuation < int(DAYS[1]))
     is_faulty = ~functions.coalesce(is_sound, functions.lit(False)) | _is_infinite(rows, job.values)
 
@@ -61,21 +51,21 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
 
 def monthly_in_spark(
     whole: Table, job: Summing, keys: list[str]
-) -> tuple[pl.DataFrame, Confirm, bool]:
+) -> tuple[pl.DataFrame, _feed.Confirm, bool]:
     """Return what `monthly_rows` would, the `Confirm`, and whether all valuations are days."""
-    amounts = [*job.values, *filter(None, [job.exposure])]
-    rows = SparkTable.of(whole, job.roles, [job.origin, job.valuation], amounts)
-    rows, (_, day) = _with_days(rows, job)
+    rows, (_, day) = _with_days(whole, job)
     dated = rows.frame.withColumn("month", _period(day, 1, 0))
     places = [*map(rows.alias, keys), "month"]
 
     def by_month(frame: Any, sums: Mapping[str, Column]) -> pl.DataFrame:
         found = fetched(frame.groupBy(*places).agg(*sums.values()))
-        return found.rename(dict(zip(found.columns, [*keys, MONTH, *sums], strict=True)))
+        return found.rename(dict(zip(found.columns, [*keys, _feed.MONTH, *sums], strict=True)))
 
     def confirm(months: list[int]) -> pl.DataFrame:
         times = dated.filter(functions.col("month").isin(months)).groupBy(*dated.columns).count()
-        return by_month(times, {IS_DOUBLED: functions.bool_and(functions.col("count") % 2 == 0)})
+        return by_month(
+            times, {_feed.IS_DOUBLED: functions.bool_and(functions.col("count") % 2 == 0)}
+        )
 
     are_days = rows.table.schema[job.valuation] == pl.Date
     if not are_days:
@@ -84,10 +74,12 @@ def monthly_in_spark(
         are_days = bool(periods.day.all())
     amount = functions.nanvl(rows[job.values[0]], functions.lit(0.0))
     sums = {
-        ROWS: functions.count("*"),
-        LAST_DAY: functions.max(day),
-        PAYMENTS: functions.count_if(amount > 0),
-        LOG_SIZES: functions.sum(functions.log(functions.when(amount > 0, amount).otherwise(1.0))),
+        _feed.ROWS: functions.count("*"),
+        _feed.LAST_DAY: functions.max(day),
+        _feed.PAYMENTS: functions.count_if(amount > 0),
+        _feed.LOG_SIZES: functions.sum(
+            functions.log(functions.when(amount > 0, amount).otherwise(1.0))
+        ),
     }
     return by_month(dated, sums), confirm, are_days
 
@@ -107,9 +99,10 @@ def summed_cells(
     return rows.local(cells.sort(list(places)))
 
 
-def _with_days(rows: SparkTable, job: Summing) -> tuple[SparkTable, list[Column]]:
-    """Return both dates as days since 1970. Labels and text are parsed here, each once."""
+def _with_days(whole: Table, job: Summing) -> tuple[SparkTable, list[Column]]:
+    """Return the rows, and both dates as days since 1970. Each label or text is parsed once."""
     names = [job.origin, job.valuation]
+    rows = SparkTable.of(whole, job.roles, names, [*job.values, *filter(None, [job.exposure])])
     days = [functions.unix_date(rows[name]) for name in names]
     labels = [name for name in names if rows.table.schema[name] != pl.Date]
     listed = rows.distinct_of(labels)

@@ -34,8 +34,7 @@ def in_money(contents: Contents, notes: Notes, log: ReadLog) -> Contents:
     usual = max(_usual(amounts) for amounts in contents.values.values())
     if usual > _HIGHEST_RATIO:
         finding = f"The ratios are about {usual:,.4g}, which is {usual:,.0%} of the exposure."
-        remedy = "If they are percentages, write them as 65% or 0.65."
-        log.add(Code("ratios_too_large", finding, serious=True, remedy=remedy))
+        log.warn("ratios_too_large", finding, "If they are percentages, write them as 65% or 0.65.")
     grid.note_rows(notes, NO_EXPOSURE, np.flatnonzero(np.isnan(exposure)))
     of_cell = np.repeat(exposure, grid.ages[grid.rows[0]])
     values = {
@@ -63,7 +62,7 @@ def check_for_ratios(contents: Contents, titles: Sequence[str], log: ReadLog) ->
         "like loss ratios, but are read as amounts."
     )
     remedy = "ratios=True multiplies them by the exposure, and ratios=False confirms amounts."
-    log.add(Code("looks_like_ratios", finding, serious=True, remedy=remedy))
+    log.warn("looks_like_ratios", finding, remedy)
 
 
 def _usual(amounts: Amounts) -> float:

@@ -10,11 +10,12 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._basis import common, meet, require_same
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, comparable
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, period_label
-from claimframe.triangles.storage._contents import Contents, extents, merge_notes
+from claimframe.triangles.storage._contents import Contents, merge_notes
 from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._reshape import spanning
 
 UNMATCHED = Code(
     "join_unmatched",
@@ -30,10 +31,8 @@ def join(left: Contents, right: Contents) -> Contents:
     _check_alike(left, right)
     bases = {"the first triangle": left.stated, "the second": right.stated}
     require_same(bases, ["unit", "origin_kind"])
-    grid, *numbers = _spanning(left.grid, right.grid)
-    sides = [
-        _moved(side, grid, number) for side, number in zip((left, right), numbers, strict=True)
-    ]
+    grid, *rows = _spanning(left.grid, right.grid)
+    sides = _moved(left, grid, rows[0]), _moved(right, grid, rows[1])
     joined = replace(
         sides[0],
         values={**sides[0].values, **sides[1].values},
@@ -43,7 +42,8 @@ def join(left: Contents, right: Contents) -> Contents:
     )
     if sides[1].notes is not None:
         joined = replace(joined, notes=merge_notes(joined.notes, sides[1].notes))
-    notes = _unmatched(grid, [left.grid, right.grid], numbers)
+    notes = triangle_notes()
+    grid.note_rows(notes, UNMATCHED, np.setxor1d(rows[0], rows[1]))
     for code in meet(bases, _SHOULD_AGREE):
         notes.add(code, np.arange(len(grid.segments)))
     return joined.reported(notes)
@@ -87,29 +87,19 @@ def _check_alike(left: Contents, right: Contents) -> None:
 
 
 def _spanning(left: Grid, right: Grid) -> tuple[Grid, Ints, Ints]:
-    """Return the grid that holds both, and the numbers there of the segments of each."""
-    by, grain = left.segments.by, left.calendar.grain
-    if by:
-        segments, number = Segments.of(stack_keys(left.segments.keys, right.segments.keys), by)
-    else:
-        segments, number = left.segments, np.zeros(2, dtype=np.int64)
-    starts = np.concatenate([left.first, right.first])
-    ends = starts + (np.concatenate([left.origins, right.origins]) - 1) * grain
-    first = extents(len(segments), number, starts)[0]
-    last = extents(len(segments), number, ends)[1]
-    ages = extents(len(segments), number, np.concatenate([left.ages, right.ages]))[1]
-    grid = Grid(left.calendar, segments, first, (last - first) // grain + 1, ages)
-    return grid, number[: len(left.segments)], number[len(left.segments) :]
+    """Return the grid that holds both, and the rows there of each."""
+    segments, number = left.segments, np.zeros(2, dtype=np.int64)
+    if segments.by:
+        segments, number = Segments.of(stack_keys(segments.keys, right.segments.keys), segments.by)
+    old = np.concatenate([left.rows[0], right.rows[0] + len(left.segments)])
+    origin, ages = np.append(left.rows[1], right.rows[1]), np.append(left.ages, right.ages)
+    grid = spanning(left.calendar, segments, number[old], origin, ages[old])
+    rows = grid.row_of(number[old], origin)
+    return grid, rows[: left.row_starts[-1]], rows[left.row_starts[-1] :]
 
 
-def _rows_in(grid: Grid, old: Grid, numbers: Ints) -> Ints:
-    segment, origin = old.rows
-    return grid.row_of(numbers[segment], origin)
-
-
-def _moved(contents: Contents, grid: Grid, numbers: Ints) -> Contents:
-    """Copy the contents into a larger grid, in which its segments have these numbers."""
-    target = _rows_in(grid, contents.grid, numbers)
+def _moved(contents: Contents, grid: Grid, target: Ints) -> Contents:
+    """Copy the contents into a larger grid, in which its rows have these numbers."""
     row, position, source = contents.grid.past()
     cell = grid.row_cells[target[row]] + position
     values = {name: one.moved(grid, source, cell) for name, one in contents.values.items()}
@@ -138,10 +128,3 @@ def _one_exposure(grid: Grid, left: Floats | None, right: Floats | None) -> Floa
             "Build one of them without its exposure."
         )
     return np.where(np.isnan(left), right, left)
-
-
-def _unmatched(grid: Grid, parts: list[Grid], numbers: list[Ints]) -> Notes:
-    rows = [_rows_in(grid, part, number) for part, number in zip(parts, numbers, strict=True)]
-    notes = triangle_notes()
-    grid.note_rows(notes, UNMATCHED, np.setxor1d(rows[0], rows[1]))
-    return notes

@@ -12,18 +12,13 @@ import polars as pl
 from claimframe._core._arrays import Ints, floats, nullable
 from claimframe._core._basis import basis_from_json, basis_to_json
 from claimframe._core._segments import Segments
-from claimframe.io.saving._stored import (
-    FilePath,
-    loading,
-    packed,
-    save_table,
-    unpacked,
-    unpacked_notes,
-)
-from claimframe.triangles.periods._months import end_date, month_of
+from claimframe.io.saving import _stored
+from claimframe.io.saving._stored import FilePath, packed, unpacked
+from claimframe.triangles.periods._months import end_date, month_of, months_of_days
 from claimframe.triangles.storage._amounts import Amounts
-from claimframe.triangles.storage._contents import Contents, extents
+from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Calendar, Grid
+from claimframe.triangles.storage._reshape import spanning
 from claimframe.triangles.storage._runs import Regular
 from claimframe.triangles.storage._views import long_table
 
@@ -33,11 +28,11 @@ def save(contents: Contents, runs: Contents | None, path: FilePath) -> None:
     if runs is not None:
         their_rows, their_facts = _table_of(runs)
         facts["runs"] = {"rows": packed(their_rows), **their_facts}
-    save_table(path, "Triangle", rows, facts, end_date(contents.grid.calendar.as_of))
+    _stored.save_table(path, "Triangle", rows, facts, end_date(contents.grid.calendar.as_of))
 
 
 def load(path: FilePath) -> Regular:
-    with loading(path, "Triangle") as (rows, facts):
+    with _stored.loading(path, "Triangle") as (rows, facts):
         contents = _contents_of(rows, facts)
         if "runs" not in facts or (runs := unpacked(facts["runs"]["rows"])) is None:
             return Regular(contents)
@@ -96,7 +91,7 @@ def _contents_of(rows: pl.DataFrame, facts: Mapping[str, Any]) -> Contents:
         cumulative=facts["cumulative"],
         exposure=exposure,
         origin_name=facts["origin_name"],
-        notes=unpacked_notes(facts["notes"]),
+        notes=_stored.unpacked_notes(facts["notes"]),
         ratios=dict.fromkeys(facts.get("ratios", [])),
         stated=basis_from_json(facts.get("basis") or {"unit": facts.get("unit") or None}),
         seasons=unpacked(facts.get("seasons")),
@@ -108,12 +103,9 @@ def _grid_of(rows: pl.DataFrame, facts: Mapping[str, Any]) -> tuple[Grid, Ints, 
     as_of = month_of(date.fromisoformat(facts["as_of"]))
     calendar = Calendar(facts["grain"], facts["step"], facts["year_end"], as_of)
     segments, segment = Segments.of(rows, facts["by"])
-    months = pl.col("origin").dt.year().cast(pl.Int64) * 12 + pl.col("origin").dt.month() - 1
-    origin = rows.select(months).to_series().to_numpy()
+    origin = months_of_days(rows["origin"].to_physical().to_numpy())
     position = (rows["age"].to_numpy().astype(np.int64) - 1) // calendar.step
-    first, last = extents(len(segments), segment, origin)
-    ages = extents(len(segments), segment, position)[1] + 1
-    grid = Grid(calendar, segments, first, (last - first) // calendar.grain + 1, ages)
+    grid = spanning(calendar, segments, segment, origin, position + 1)
     row = grid.row_of(segment, origin)
     cell = grid.row_cells[row] + position
     if not np.array_equal(np.sort(cell), grid.past()[2]):

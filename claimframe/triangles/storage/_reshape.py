@@ -12,11 +12,12 @@ from claimframe._core._arrays import Flags, Ints, sums_by
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, with_severity
+from claimframe._core._segments import Segments
 from claimframe._core._words import day_in_words
 from claimframe.triangles.periods._months import GRAIN_OF, end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents, lay_out, merge_notes
-from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
 from claimframe.triangles.storage._seasons import months_gone, seasons_of
 
 
@@ -99,18 +100,23 @@ def _part(contents: Contents, grid: Grid, members: Ints) -> Contents:
     return replace(contents, grid=grid, values=values, exposure=exposure)
 
 
+def spanning(
+    calendar: Calendar, segments: Segments, segment: Ints, origin: Ints, ages: Ints
+) -> Grid:
+    """Return the smallest grid that holds rows of these segments, origins and numbers of ages."""
+    first, last = extents(len(segments), segment, origin)
+    ages = extents(len(segments), segment, ages)[1]
+    return Grid(calendar, segments, first, (last - first) // calendar.grain + 1, ages)
+
+
 def summed_grid(old: Grid, by: Sequence[str]) -> tuple[Grid, Ints]:
     """Return the grid that spans each group of segments, and each segment's group."""
     for name in by:
         if name not in old.segments.by:
             raise ClaimframeError(f"{name!r} is not a key. {nearest(name, old.segments.by)}")
     segments, group = old.segments.grouped(by)
-    first = extents(len(segments), group, old.first)[0]
-    last = extents(len(segments), group, old.first + (old.origins - 1) * old.calendar.grain)[1]
-    ages = extents(len(segments), group, old.ages)[1]
-    return Grid(
-        old.calendar, segments, first, (last - first) // old.calendar.grain + 1, ages
-    ), group
+    ends = np.append(old.first, old.first + (old.origins - 1) * old.calendar.grain)
+    return spanning(old.calendar, segments, np.tile(group, 2), ends, np.tile(old.ages, 2)), group
 
 
 def summed_basis(basis: Basis, group: Ints) -> Basis:
@@ -145,11 +151,8 @@ def regrain(contents: Contents, grain: int, step: int) -> Contents:
     old = contents.grid
     if (grain, step) == (old.calendar.grain, old.calendar.step):
         return contents
-    for name, new, present in (
-        ("grain", grain, old.calendar.grain),
-        ("step", step, old.calendar.step),
-    ):
-        if new < present:
+    for name, new in {"grain": grain, "step": step}.items():
+        if new < (present := getattr(old.calendar, name)):
             raise ClaimframeError(
                 f"The triangle's {name} is a {GRAIN_OF[present]}, and cannot be split into "
                 f"{GRAIN_OF[new]!r}. Build it again from finer data."
@@ -160,9 +163,8 @@ def regrain(contents: Contents, grain: int, step: int) -> Contents:
     merged = calendar.origin_of(origin)
     months_back = calendar.as_of - (origin[row] + old.calendar.age(position) - 1)
     new_position = calendar.diagonal(merged[row]) - months_back // step
-    first, last = extents(len(old.segments), segment, merged)
-    ages = extents(len(old.segments), segment[row], new_position)[1] + 1
-    grid = Grid(calendar, old.segments, first, (last - first) // grain + 1, ages)
+    ages = new_position[np.cumsum(old.row_lengths) - 1] + 1
+    grid = spanning(calendar, old.segments, segment, merged, ages)
     if old.calendar.grain == 1 and months_gone(calendar):
         totals = [
             pl.Series(name, one.flat(old, cumulative=True)[old.row_cells + old.row_lengths - 1])
