@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe.cli._notes import with_flags
 from claimframe.io.formats import _store_options
 from tests.building import book, quiet
 from tests.reviewing import cells, decided
@@ -251,14 +252,18 @@ def test_a_saved_history_in_a_store(run, store):
     assert pl.read_csv(io.StringIO(out))["paid"].equals(expected)
 
 
-def test_a_remedy_names_the_flag_and_its_value_but_a_segment_keeps_its_name(run):
+def test_a_remedy_names_the_flag_but_a_segment_keeps_its_name(run):
     cells = cf.datasets.taylor_ashe().to_frame().with_columns(status=pl.lit("open"))
-    cells.filter(pl.col("origin") < pl.max("origin")).write_parquet("cells.parquet")
+    is_last = pl.col("valuation") == pl.max("valuation")
+    stale = pl.col("amount").shift(fill_value=0).over("origin")
+    cells.with_columns(amount=pl.when(is_last).then(stale).otherwise("amount")).write_parquet(
+        "cells.parquet"
+    )
     line = (
         "triangle cells.parquet --origin origin --age age --values amount --by status --cumulative"
     )
     code, _, errors = run(f"{line} --strict")
-    assert (code, "with --gaps zero." in errors, "For status='open'" in errors) == (2, True, True)
+    assert (code, "as --as-of." in errors, "For status='open'" in errors) == (2, True, True)
     assert run(f"{line} --strict --gaps zero")[0] == 0
 
 
@@ -268,3 +273,13 @@ def test_a_warning_on_the_whole_feed_is_not_laid_on_its_first_segment(run):
     roles = "--origin loss_date --valuation paid_date --values paid --by line"
     errors = run(f"triangle rows.parquet --transactions {roles} --as-of 2024")[2]
     assert "data_ends_early in 4 of 4 segments: The data has no rows" in errors
+
+
+def test_an_argument_with_a_word_for_its_value_is_spelled_as_a_flag_in_remedies_only():
+    text = "Give gaps='zero' or as_of=, not other= or 'gaps= '."
+    flags = {"gaps", "as_of"}
+    assert (
+        with_flags(text, flags, has_keys=False)
+        == "Give --gaps zero or --as-of, not other= or 'gaps= '."
+    )
+    assert with_flags(text, flags) == text.replace("as_of=", "--as-of")

@@ -143,22 +143,22 @@ def test_one_of_many_small_segments_may_start_slowly():
     assert "records_start_late" not in transactions(payments(counts)).notes["code"]
 
 
-def test_a_history_whose_losses_stop_within_the_year_warns():
+def test_a_history_whose_losses_stop_within_the_year_has_a_note():
     cut_short = ROWS.filter(pl.col("loss_date") < date(2024, 7, 1))
-    with pytest.warns(cf.ClaimframeWarning, match="latest_origin_missing.* 30 June 2024"):
-        history(cut_short)
-    history(cut_short, year_end=6, strict=True)  # a treaty that has ended
+    assert "no losses after 30 June 2024" in history(cut_short, strict=True).notes["message"].item()
+    assert history(cut_short, year_end=6).notes.is_empty()  # a treaty that has ended
 
 
-@pytest.mark.parametrize("status", ["open", "closed"])
-def test_the_triangle_of_claims_that_were_chosen_by_their_status_warns(status):
+def test_the_triangle_of_claims_that_were_chosen_by_their_status_says_so():
     rows = cf.datasets.claim_history(4000, years=6, seed=2)
     is_open = pl.col("case").sum().over("claim") > 0.5
-    chosen = rows.filter(is_open if status == "open" else ~is_open)
-    count = chosen["claim"].n_unique()
-    with pytest.warns(cf.ClaimframeWarning, match=f"All {count:,} claims are {status}"):
-        history(chosen).triangle()
-    history(rows).triangle(strict=True)
+    count = rows.filter(~is_open)["claim"].n_unique()
+    with pytest.warns(cf.ClaimframeWarning, match=f"All {count:,} claims are closed"):
+        history(rows.filter(~is_open)).triangle()
+    assert "claims_of_one_status" in history(rows.filter(is_open)).triangle().notes["code"]
+    assert history(rows).triangle().notes.is_empty()
+    settled = cf.datasets.claim_history(4000, years=6, seed=2, as_of=2070)
+    assert "claims_of_one_status" not in history(settled, as_of=2034).triangle().notes["code"]
 
 
 @pytest.mark.parametrize(

@@ -123,16 +123,18 @@ def test_the_exposure_says_whether_an_origin_is_in_proportion():
         ((YEAR == 2024) & (pl.col("line") == "motor"), "motor.* 100 of"),
     ],
 )
-def test_a_table_without_its_newest_origin_warns(lost, said, reader):
+def test_a_table_without_its_newest_origin_has_a_note(lost, said, reader):
     cells = (CELLS if reader is of_cells else TOTALS).filter(~lost)
-    with pytest.warns(cf.ClaimframeWarning, match=f"latest_origin_missing.*{said}"):
-        reader(cells)
-    reader(cells, gaps="zero", strict=True)
+    notes = reader(cells, strict=True).notes.filter(code="latest_origin_missing")
+    assert notes["message"].str.contains(said).to_list() == [True, True]
+    premium = CELLS.select("line", "year", premium=2000.0).unique()
+    with pytest.warns(cf.ClaimframeWarning, match="exposure_unused|immature_at_zero"):
+        cf.chain_ladder(reader(cells, exposure=premium))
 
 
 def test_a_book_in_run_off_lacks_no_origin():
-    of_totals(TOTALS.filter(YEAR < 2023), strict=True)
-    of_totals(scaled(TOTALS, YEAR == 2023, 0.5).filter(YEAR < 2024), strict=True)
+    assert of_totals(TOTALS.filter(YEAR < 2023)).notes.is_empty()
+    assert of_totals(scaled(TOTALS, YEAR == 2023, 0.5).filter(YEAR < 2024)).notes.is_empty()
 
 
 @pytest.mark.parametrize("start", [2017, 2019, 2022])
@@ -151,4 +153,4 @@ def test_schedule_p_is_quiet_company_by_company():
         )
         paid = replace(some._contents, values={"paid": some._contents.values["paid"]})
         for contents in (paid, some._contents):
-            assert not _scale.out_of_scale(contents) + _diagonals.still_diagonals(contents)
+            assert not _scale.out_of_scale(contents) + _diagonals.gaps_in_cells(contents)

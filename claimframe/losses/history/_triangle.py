@@ -56,6 +56,7 @@ STEP_TOO_SHORT = Code(
 )
 _MOST_NUMBERS = 300_000_000
 _MANY_CLAIMS = 200
+_SHOULD_BE_OPEN = 20  # claims of the latest year, by the share that earlier years had open
 _ROUNDING = 1e-11  # of a cell's reported amount, which sums very many movements
 
 
@@ -190,7 +191,7 @@ def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool)
 
 
 def _only_open_or_closed(grid: Grid, open_count: Floats, count: Floats) -> list[Code]:
-    """Warn of an extract that was filtered by status, and so shows no true development."""
+    """Find an extract that was filtered by status. A young long-tail book may be all open."""
     last, origin = grid.row_cells + grid.row_lengths - 1, grid.rows[1]
     years_old = (grid.calendar.as_of - origin) // 12
     claims, still_open = (sums_by(years_old, cells[last], 4) for cells in (count, open_count))
@@ -200,7 +201,11 @@ def _only_open_or_closed(grid: Grid, open_count: Floats, count: Floats) -> list[
     was_open = open_count[a_year_old].sum() / max(count[a_year_old].sum(), 1)
     if claims.sum() < _MANY_CLAIMS or not claims[:4].all():
         return []
-    if not still_open.any() and was_open > 0.1 and 2 * claims[0] < claims[2:].max():
+    if (
+        not still_open.any()
+        and was_open * claims[0] > _SHOULD_BE_OPEN
+        and 2 * claims[0] < claims[2:].max()
+    ):
         status, others = "closed", "open"
     elif (still_open == claims).all() and 2 * claims[3] < claims[0]:
         status, others = "open", "closed"
@@ -212,7 +217,7 @@ def _only_open_or_closed(grid: Grid, open_count: Floats, count: Floats) -> list[
         "which distorts the factors."
     )
     remedy = "Extract the claims whatever their status."
-    return [Code("claims_of_one_status", finding, serious=True, remedy=remedy)]
+    return [Code("claims_of_one_status", finding, serious=status == "closed", remedy=remedy)]
 
 
 def _on_runs(

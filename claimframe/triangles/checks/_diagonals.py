@@ -13,7 +13,7 @@ from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._words import amount_in_words, day_in_words
 from claimframe.triangles.checks._feed import more_gaps
-from claimframe.triangles.checks._origins import late_start
+from claimframe.triangles.checks._origins import RowCounts, late_start
 from claimframe.triangles.checks._sample import Payments, first_segments, lagged, payments_of
 from claimframe.triangles.periods._months import end_date, period_label
 from claimframe.triangles.storage._contents import Contents
@@ -25,16 +25,16 @@ _MATERIAL = 0.05  # of the book
 _LACKS_ITS_PAST = 1.3  # times the later origins' growth at the same age
 
 
-def still_diagonals(contents: Contents) -> list[Code]:
-    """Return a warning for the first gap in a table of cells, which has no rows to count."""
+def gaps_in_cells(contents: Contents) -> list[Code]:
+    """Return the gaps in a table of cells, which has no rows to count."""
     late = (code for first, *_ in payments_of(contents) for code in _totals_start_late(first))
-    return _no_movement(contents) or _no_newest_origin(contents) or list(islice(late, 1))
+    return (_no_movement(contents) or list(islice(late, 1))) + _no_newest_origin(contents)
 
 
 def _no_newest_origin(contents: Contents) -> list[Code]:
-    """Warn of segments that were steady until the last year, and have no origin in it.
+    """Note the segments that were steady until the last year, and have no origin in it.
 
-    A book in run-off has shrunk before, or lacks more years, or its ages stop short of the date.
+    That is no warning, since a book's first year of run-off looks the same.
     """
     grid, calendar = first_segments(contents.grid), contents.grid.calendar
     lacking = grid.first + grid.origins * calendar.grain
@@ -63,8 +63,8 @@ def _no_newest_origin(contents: Contents) -> list[Code]:
         f"{period_label(lacking[largest], calendar.grain)} on, so none is reserved. The origin "
         f"before had {amount_in_words(size)} of {name!r} in its first period."
     )
-    remedy = "Load its rows. If the business is in run-off, confirm that with gaps='zero'."
-    return [Code("latest_origin_missing", finding, serious=True, remedy=remedy)]
+    remedy = "Load its rows, unless it is in run-off. With a table as exposure=, this warns."
+    return [Code("latest_origin_missing", finding, remedy=remedy)]
 
 
 def _totals_start_late(value: Payments) -> list[Code]:
@@ -96,6 +96,12 @@ def _totals_start_late(value: Payments) -> list[Code]:
     has_zeros = (value.totals == 0).any(axis=(0, 1))  # a thin triangle may start slowly
     is_late = (count >= 2 + has_zeros) & (fast >= 0.8 * count) & (had < 0.7 * should_have)
     is_late &= (had < 1.5 * one_step) & (had > one_step / 2)
+    # A book that grows by leaps looks the same. So it must be steady, and its cells alike.
+    first_year = np.where(value.diagonal[:, :1] >= start, value.totals[:, year - 1], np.nan)
+    is_late &= np.fmax.reduce(first_year) < 2 * np.fmin.reduce(first_year)
+    for ours, theirs in ((growth, usual_growth), (totals, usual_move)):
+        is_alike = is_first & (ours < 2 * theirs) & (theirs < 2 * ours)
+        is_late &= is_alike.sum(axis=(0, 1)) >= 0.6 * count
     for series in np.flatnonzero(is_late)[:1]:
         day = end_date(value.block.origin_months[0] + calendar.age(start[series]) - 1)
         finding = (
@@ -132,21 +138,21 @@ def _no_movement(contents: Contents) -> list[Code]:
     is_sudden = len(np.unique(origin[has_moved & (valued == first)])) >= _BUSY
     if is_sudden and is_still[valued < first].all():
         places = 0 * segment[has_moved], origin[has_moved], valued[has_moved]
+        counts = RowCounts.of_cells(Segments(pl.DataFrame()), *places, calendar)
         remedy = "If the extract starts late, leave those cells blank and give gaps='unknown'."
-        one, rows = Segments(pl.DataFrame()), np.ones(has_moved.sum())
-        if late := late_start(one, *places, rows, calendar.grain, calendar.step, remedy):
+        if late := late_start(counts, remedy):
             return late
     diagonal = (valued - valued.min()) // calendar.step
     size = int(segment.max()) + 1, int(diagonal.max()) + 1
-    counts = np.array(
+    cells = np.array(
         [
             np.bincount(segment * size[1] + diagonal, flags, size[0] * size[1]).reshape(size)
             for flags in (has_moved, has_moved & (position > 0), is_still)
         ],
         dtype=np.int64,
     )
-    whole_book, start = counts.sum(axis=1, keepdims=True), int(valued.min())
-    return _first_gap(grid, counts, start) or _first_gap(grid, whole_book, start)
+    whole_book, start = cells.sum(axis=1, keepdims=True), int(valued.min())
+    return _first_gap(grid, cells, start) or _first_gap(grid, whole_book, start)
 
 
 def _first_gap(grid: Grid, counts: Ints, first_month: int) -> list[Code]:

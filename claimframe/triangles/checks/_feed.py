@@ -18,7 +18,6 @@ from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._words import amount_in_words, day_in_words
 from claimframe.io.parsing._read_log import ReadLog
-from claimframe.triangles.checks._origins import late_start as late_start
 from claimframe.triangles.checks._sample import BUSY, MOST_SEGMENTS, VERY_BUSY, lagged
 from claimframe.triangles.periods._months import (
     day_of,

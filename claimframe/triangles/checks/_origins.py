@@ -13,6 +13,7 @@ from claimframe._core._segments import Segments
 from claimframe._core._words import day_in_words
 from claimframe.triangles.checks._sample import BUSY, MOST_SEGMENTS, VERY_BUSY
 from claimframe.triangles.periods._months import day_of, end_date, first_days
+from claimframe.triangles.storage._grid import Calendar
 
 _CELLS_LACKING = 2.5  # early cells that should have rows, from which a start is late
 _OLDER_ROWS = 10  # or one such cell, and so many rows of its origin in the first period
@@ -29,11 +30,20 @@ class RowCounts(NamedTuple):
     grain: int
     step: int
 
+    @classmethod
+    def of_cells(
+        cls, segments: Segments, segment: Ints, origin: Ints, valued: Ints, calendar: Calendar
+    ) -> RowCounts:
+        """Count each cell as one row."""
+        rows = np.ones(len(origin))
+        return cls(segments, segment, origin, valued, rows, calendar.grain, calendar.step)
+
     def faults(self, of_months: list[Code], *, may_start_late: bool) -> list[Code]:
         """Return the warnings by date of loss, together with those by month of booking."""
         if not len(self.rows):
             return of_months
-        late = late_start(*self) if may_start_late else []
+        remedy = "If the extract starts late, give its first date as records_from=."
+        late = late_start(self, remedy) if may_start_late else []
         return late + _missing_years(self) + of_months or _stopped_origins(self)
 
     def whose(self, has_fault: Flags) -> str:
@@ -41,24 +51,12 @@ class RowCounts(NamedTuple):
         return "The data" if is_general else f"The segment {self.segments.name(has_fault.argmax())}"
 
 
-def late_start(
-    segments: Segments,
-    segment: Ints,
-    origin: Ints,
-    valued: Ints,
-    rows: Floats,
-    grain: int,
-    step: int,
-    remedy: str = "If the extract starts late, give its first date as records_from=.",
-) -> list[Code]:
+def late_start(cells: RowCounts, remedy: str) -> list[Code]:
     """Warn if older origins have rows from the data's first period on, and none before."""
-    if not len(rows):
-        return []
-    series = [("The data", np.zeros(len(rows), dtype=np.int64))]
-    if 1 < len(segments) <= MOST_SEGMENTS:
-        series.append(("", segment))
-    for whose, number in series:
-        if late := _late_series(number, origin, valued, rows, grain, step):
+    segments, segment, origin, *_ = cells
+    series = [("The data", 0 * segment), ("", segment)]
+    for whose, number in series[: 1 + (1 < len(segments) <= MOST_SEGMENTS)]:
+        if late := _late_series(number, cells):
             at, first = late
             oldest = day_of(first_days(origin[number == at].min()).item())
             finding = (
@@ -70,14 +68,13 @@ def late_start(
     return []
 
 
-def _late_series(
-    series: Ints, origin: Ints, valued: Ints, rows: Floats, grain: int, step: int
-) -> tuple[int, int] | None:
+def _late_series(series: Ints, counts: RowCounts) -> tuple[int, int] | None:
     """Return a series that starts late, and its first month.
 
     It counts the cells before the start that would have rows, by how often the later origins have
     rows at those ages.
     """
+    _, _, origin, valued, rows, grain, step = counts
     count = int(series.max()) + 1
     first = np.full(count, valued.max())
     np.minimum.at(first, series, valued)
@@ -158,7 +155,7 @@ def _stopped_origins(cells: RowCounts) -> list[Code]:
 
 
 def losses_end_early(origin: Ints, valued: Ints, rows: Floats, year_end: int) -> list[Code]:
-    """Warn of a busy book whose losses stop within its last year, as when a file is cut short.
+    """Note a busy book whose losses stop within its last year, as when a file is cut short.
 
     The origins are quarters, and `valued` has each cell's month. A year without any losses is
     left to the methods, which warn of it.
@@ -178,4 +175,4 @@ def losses_end_early(origin: Ints, valued: Ints, rows: Floats, year_end: int) ->
         "quarter of loss."
     )
     remedy = "Check that the extract was not cut short, unless the business ended then."
-    return [Code("latest_origin_missing", finding, serious=True, remedy=remedy)]
+    return [Code("latest_origin_missing", finding, remedy=remedy)]

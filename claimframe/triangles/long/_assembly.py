@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -91,18 +92,9 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
     repeats = not placed.are_transactions and _note_repeats(
         grid, index, counts, notes, cumulative=placed.cumulative
     )
-    values = {
-        name: fill(
-            grid,
-            index,
-            amounts,
-            cumulative=placed.cumulative,
-            repeats=repeats,
-            absent=placed.absent,
-        )
-        for name, amounts in cells.values.items()
-        if name not in (EXPOSURE, ROWS, LEAST, MOST)
-    }
+    filled = partial(fill, cumulative=placed.cumulative, repeats=repeats, absent=placed.absent)
+    names = [name for name in cells.values if name not in (EXPOSURE, ROWS, LEAST, MOST)]
+    values = {name: filled(grid, index, cells.values[name]) for name in names}
     if placed.are_transactions:
         null = np.isnan([cells.values[name] for name in values]).any(axis=0)
         origin, age = first_days(cells.origin[null]), grid.calendar.age(cells.position[null])

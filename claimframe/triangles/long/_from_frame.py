@@ -12,7 +12,6 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints, floats, keep_heap_warm
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe._core._notes import Code
 from claimframe._core._partition_log import decided
 from claimframe._core._words import day_in_words
 from claimframe.io._table import Table, read_table
@@ -20,8 +19,8 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
-from claimframe.triangles.checks._diagonals import still_diagonals
-from claimframe.triangles.checks._origins import late_start
+from claimframe.triangles.checks._diagonals import gaps_in_cells
+from claimframe.triangles.checks._origins import RowCounts, late_start
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, finished
 from claimframe.triangles.long._calendar import Axes, Role, place_rows
@@ -31,16 +30,11 @@ from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, first_days
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.periods._run_dates import DAYS_LATE, are_runs, usable_step
+from claimframe.triangles.storage import _runs
 from claimframe.triangles.storage._contents import Cells, Contents, check_names
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.storage._reshape import as_of_moved
-from claimframe.triangles.storage._runs import (
-    Regular,
-    months_of_cells,
-    on_step,
-    only_at,
-    run_months,
-)
+from claimframe.triangles.storage._runs import Regular
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,24 +92,23 @@ def regular(contents: Contents, grain: int | None, step: int | None, *, strict: 
     calendar = contents.grid.calendar
     grain = grain or calendar.grain
     if calendar.step < grain:
-        months = run_months(contents) if contents.cumulative else _months_of_increments(contents)
+        months = (
+            _runs.run_months(contents) if contents.cumulative else _months_of_increments(contents)
+        )
         usable = usable_step(months, calendar.step, grain)
         step = step or usable
         if not contents.cumulative and min(step, usable) > calendar.step:
-            contents = only_at(contents, months, list(contents.values))
-    return on_step(contents, grain, step or calendar.step, strict=strict)
+            contents = _runs.only_at(contents, months, list(contents.values))
+    return _runs.on_step(contents, grain, step or calendar.step, strict=strict)
 
 
 def _months_of_increments(contents: Contents) -> Ints:
     """Return the months of the runs, if the increments are those from one run to the next."""
-    cell, month = months_of_cells(contents.grid)
+    cell, month = _runs.months_of_cells(contents.grid)
     has_moved = np.any([np.abs(one.cells[cell]) > 0 for one in contents.values.values()], axis=0)
     months = np.unique(month[has_moved])
-    if contents.grid.calendar.as_of in months and are_runs(
-        first_days(months + 1) - 1, int(has_moved.sum())
-    ):
-        return months
-    return months[:0]
+    look_like_runs = len(months) and are_runs(first_days(months + 1) - 1, int(has_moved.sum()))
+    return months if look_like_runs and contents.grid.calendar.as_of in months else months[:0]
 
 
 def _load(whole: Table, how: LongTable) -> tuple[Table, pl.DataFrame]:
@@ -149,10 +142,8 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     if not (how.cumulative or how.was_wide or how.gaps):
         valued = cells.origin + calendar.age(cells.position) - 1
         remedy = "If the extract starts late, give gaps='unknown'. If not, give gaps='zero'."
-        places = cells.segment, cells.origin, valued
-        for code in late_start(
-            segments, *places, np.ones(len(valued)), calendar.grain, calendar.step, remedy
-        ):
+        rows_by_cell = RowCounts.of_cells(segments, cells.segment, cells.origin, valued, calendar)
+        for code in late_start(rows_by_cell, remedy):
             table.log.add(code)
     elif not (how.cumulative or how.gaps or how.has_zeros):
         _check_ages(calendar, cells, table.log)
@@ -188,7 +179,7 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     )
     is_settled = how.gaps == "zero" or how.has_zeros
     if not (is_settled or any(code.serious for code in table.log.remarks)):
-        for code in still_diagonals(contents):
+        for code in gaps_in_cells(contents):
             table.log.add(code)
     if how.ratios:
         contents = in_money(contents, notes, table.log)
@@ -237,8 +228,7 @@ def _without_blank_end(
     if as_of == calendar.as_of:
         return calendar
     finding = f"The rows after {end_date(as_of)} have no amounts, and are left out."
-    remedy = "as_of= sets the date."
-    log.add(Code("future_cells", finding, remedy=remedy))
+    log.note("future_cells", finding, "as_of= sets the date.")
     return calendar.cut(as_of)
 
 
@@ -264,18 +254,17 @@ def _check_ages(calendar: Calendar, cells: Cells, log: ReadLog) -> None:
             + (f" or for {len(lacking) - 1} more" if len(lacking) > 1 else "")
             + ". Its increments count as 0."
         )
-        remedy = "Add the column, or confirm the zeros with gaps='zero'."
-        log.add(Code("age_missing", finding, serious=True, remedy=remedy))
+        log.warn("age_missing", finding, "Add the column, or confirm the zeros with gaps='zero'.")
 
 
 def _check_for_filler(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> None:
     remedy = "If the later rows only fill the square, give the true date as as_of=."
     if _is_padded(calendar, cells, how):
         finding = f"Every amount at {day_in_words(end_date(calendar.as_of))}, the last date, is 0."
-        log.add(Code("future_zeros", finding, serious=True, remedy=remedy))
+        log.warn("future_zeros", finding, remedy)
     elif how.cumulative and _is_carried_forward(calendar, cells, how.values):
         finding = "No amount changes after the youngest origin's first period."
-        log.add(Code("future_repeats", finding, serious=True, remedy=remedy))
+        log.warn("future_repeats", finding, remedy)
 
 
 def _is_carried_forward(calendar: Calendar, cells: Cells, values: list[str]) -> bool:
