@@ -20,7 +20,14 @@ from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import note_reading, reads_files
 from claimframe.io.parsing._source import Data
-from claimframe.ratemaking.tariff._feed import AMOUNT, CLAIMS, EXPOSURE, check_feed, check_premiums
+from claimframe.ratemaking.tariff._feed import (
+    AMOUNT,
+    CLAIMS,
+    EXPOSURE,
+    check_copies,
+    check_files,
+    check_premiums,
+)
 from claimframe.ratemaking.tariff._policies import figures_of
 from claimframe.ratemaking.tariff._tariff import Tariff
 
@@ -239,13 +246,15 @@ def _experience(
         finding = f"Amounts below 0 count as 0. They are {share:.1%} of all amounts."
         remedy = "Net each against the row that it corrects."
         notes.add(Code("amounts_below_zero", finding, share > _MATERIAL, remedy=remedy), 0)
-    if CLAIMS in figures:
-        check_feed(table, rows.hstack(figures))
-        if lacking := floats(figures[CLAIMS])[figures[outcome].is_null().to_numpy()].sum():
-            share = lacking / figures[CLAIMS].sum()
-            finding = f"{share:.1%} of the claims have no amount, and count as costing nothing."
-            remedy = "Fill in their amounts, or judge the counts with claims=."
-            notes.add(Code("amounts_missing", finding, share > _MATERIAL, remedy=remedy), 0)
+    claims = figures.get_column(CLAIMS, default=pl.Series(actual > 0)).cast(pl.Float64)
+    if lacking := float(claims.filter(figures[outcome].is_null()).sum()):
+        share = lacking / float(claims.sum())
+        finding = f"{share:.1%} of the claims have no amount, and count as costing nothing."
+        remedy = "Fill in their amounts, or judge the counts with claims=."
+        notes.add(Code("amounts_missing", finding, share > _MATERIAL, remedy=remedy), 0)
+    check_copies(table, rows, claims > 0)
+    premiums = {n: table.amounts(rows, n) for n in rows.columns if n not in roles.values()}
+    check_files(table, figures.with_columns(claims.alias(CLAIMS), **premiums), premiums)
     return actual.clip(0), years
 
 

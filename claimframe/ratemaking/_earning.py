@@ -14,7 +14,7 @@ from claimframe._core._segments import Segments, names_of
 from claimframe._core._sized_notes import warn_of_segments
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Data
-from claimframe.ratemaking.tariff._feed import check_copies
+from claimframe.ratemaking.tariff._feed import check_copies, check_files
 from claimframe.triangles.periods._months import (
     Grain,
     first_days,
@@ -106,7 +106,6 @@ def earn(
     policy = None if units else policy or next(filter(table.find, _POLICY), None)
     table, rows = table.select({**roles, "policy": policy}, optional=["currency"]).loaded()
     written = _numbers(table, rows, premium)
-    check_copies(table, rows)
     first, stop = _days_of_cover(table, rows, start, end, end_covered, year_end)
     years = _years_between(first, stop)
     stop = np.maximum(stop, first + 1)  # a row without a day of cover is earned at once
@@ -116,6 +115,8 @@ def earn(
         count = np.bincount(pairs.unique()["segment"], minlength=len(segments)).astype(float)
         warn_of_segments(CURRENCIES, segments, count > 1, count=count)
     daily = written / (stop - first)
+    check_copies(table, rows)
+    check_files(table, pl.DataFrame({premium: written}), [premium])
     if units is not None:
         exposure = years * _numbers(table, rows, units)
     elif policy is not None:

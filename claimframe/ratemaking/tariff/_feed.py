@@ -2,69 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code, warn
 from claimframe._core._words import amount_in_words
 from claimframe.io._repeats import check_repeats
 from claimframe.io._table import Table
+from claimframe.io.parsing._scan import Scan
 
 EXPOSURE, CLAIMS, AMOUNT, _FILE = "\0exposure", "\0claims", "\0amount", "\0file"
 _APART = 5  # times, between the ranges of a figure in two files
 _LEAST_ROWS = 10
+_IDENTIFIER = re.compile(r"(?i)(policy|contract|risk)[ _]?(id|no|number)?|id|idpol")
 
 
-def check_copies(table: Table, rows: pl.DataFrame) -> None:
-    """Search the whole table for copied rows, if some of these come twice and not nearly all."""
-    hashes = rows.hash_rows()
-    if 0.2 * len(hashes) < hashes.n_unique() < 0.995 * len(hashes):
-        check_repeats(table, hashes)
+def check_copies(table: Table, rows: pl.DataFrame, has_claims: pl.Series | None = None) -> None:
+    """Warn of rows that were loaded twice. Those with claims are few, and show it best."""
+    whole, what = table.scan.frame, table.what
+    if has_claims is not None:
+        rows, whole = rows.filter(has_claims), whole.filter(has_claims)
+        what = f"the rows with claims in {what}"
+    if rows.hash_rows().n_unique() >= 0.99 * rows.height:
+        return
+    everything = table.collect(whole.select(~cs.nested() & ~cs.object()), streaming=False)
+    hashes = everything.hash_rows()
+    copies, distinct = rows.height - hashes.n_unique(), hashes.n_unique()
+    # Rows are not equal by chance if they have policy numbers, or amounts that nearly all differ.
+    is_telling = any(map(_IDENTIFIER.fullmatch, everything.columns))
+    is_telling |= AMOUNT in rows and rows[AMOUNT].n_unique() > 0.9 * distinct > _LEAST_ROWS
+    if is_telling and copies > max(0.01 * rows.height, _LEAST_ROWS):
+        finding = f"Among {what}, {copies:,} ({copies / rows.height:.0%}) are copies of others."
+        remedy = "If they were loaded twice, remove them."
+        table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
+    elif distinct > 0.2 * rows.height:  # with fewer kinds of row, even runs repeat by chance
+        check_repeats(replace(table, scan=Scan(everything.lazy(), table.source), what=what), hashes)
 
 
-def check_feed(table: Table, rows: pl.DataFrame, numbers: Sequence[str] = ()) -> None:
-    """Warn of copied rows, and of a file whose claims, exposure or `numbers` are out of scale."""
-    has_claims = pl.col(CLAIMS) > 0
-    check_copies(table, rows.filter(has_claims))
+def check_files(table: Table, rows: pl.DataFrame, numbers: Iterable[str]) -> None:
+    """Warn of a file whose claims or `numbers` are on another scale than the largest file's."""
     if table.scan.rows_by_file is None:
         return
-    lengths = table.scan.rows_by_file()
-    names, starts = list(lengths), np.cumsum([0, *lengths.values()]).tolist()
-    for start, (name, length) in zip(starts, lengths.items(), strict=False):
-        scan = replace(table.scan, frame=table.scan.frame.slice(start, length))
-        file = replace(table, scan=scan, what=repr(name))
-        if all(code.name != "rows_repeated" for code in table.log.remarks):
-            check_copies(file, rows.slice(start, length).filter(has_claims))
-
     # Each figure, and the low and high ends of a range that chance and the mix of risks explain.
-    claims, years = pl.col(CLAIMS).sum(), pl.col(EXPOSURE).sum()
-    bounds = [(claims.sqrt() + errors).clip(0) ** 2 / years for errors in (0, -2, 2)]
-    figures = {"claim frequency": bounds}
-    for name in numbers:
-        figures[f"median of {name!r}"] = _quantiles(pl.col(name).filter(pl.col(name) > 0), 0.1)
+    figures = {
+        f"median of {n!r}": _quantiles(pl.col(n).filter(pl.col(n) > 0), 0.1) for n in numbers
+    }
+    claims, years, size = pl.col(CLAIMS), pl.col(EXPOSURE).sum(), pl.len()
+    if CLAIMS in rows:
+        size = claims.sum()
+        figures["claim frequency"] = [(size.sqrt() + k).clip(0) ** 2 / years for k in (0, -2, 2)]
     if AMOUNT in rows:
-        sizes = (pl.col(AMOUNT) / pl.col(CLAIMS)).filter(has_claims)
-        figures["median claim"] = _quantiles(sizes, 0.35)
-    files = rows.group_by(pl.Series(_FILE, np.repeat(range(len(names)), list(lengths.values()))))
+        figures["median claim"] = _quantiles((pl.col(AMOUNT) / claims).filter(claims > 0), 0.35)
+    lengths = table.scan.rows_by_file()
+    names = pl.Series(_FILE, list(lengths), pl.Enum(list(lengths)))
+    files = rows.group_by(names[np.repeat(range(len(names)), list(lengths.values()))])
     for figure, ends in figures.items():
-        found = files.agg(claims, *(end.alias(str(k)) for k, end in enumerate(ends))).drop_nulls()
-        found = found.filter(pl.col("0").is_finite()).sort(CLAIMS, _FILE)
-        if found.is_empty():
-            continue
-        usual, _, typical, least, most = found.row(-1)
-        for at, _, middle, low, high in found.rows():
-            if low > _APART * most or _APART * high < least:
-                finding = (
-                    f"The {figure} is {amount_in_words(middle)} in {names[at]!r}, but "
-                    f"{amount_in_words(typical)} in {names[usual]!r}."
-                )
-                remedy = "Check that both files have all their claims, and the same units."
-                table.log.add(Code("file_out_of_scale", finding, serious=True, remedy=remedy))
-                break
+        found = files.agg(
+            **dict(zip(("size", "middle", "low", "high"), (size, *ends), strict=True))
+        )
+        found = found.filter(pl.col("middle").is_finite()).sort("size", _FILE)
+        low, high = pl.col("low"), pl.col("high")
+        odd = found.filter((low > _APART * high.last()) | (_APART * high < low.last()))
+        if odd.height:
+            finding = (
+                f"The {figure} is {amount_in_words(odd['middle'][-1])} in {odd[_FILE][-1]!r}, but "
+                f"{amount_in_words(found['middle'][-1])} in {found[_FILE][-1]!r}."
+            )
+            remedy = "Check that both files are complete, and in the same units."
+            table.log.add(Code("file_out_of_scale", finding, serious=True, remedy=remedy))
 
 
 def _quantiles(values: pl.Expr, tail: float) -> list[pl.Expr]:

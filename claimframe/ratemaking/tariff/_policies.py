@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table, open_table
-from claimframe.ratemaking.tariff._feed import AMOUNT, CLAIMS, EXPOSURE, check_feed
+from claimframe.ratemaking.tariff._feed import AMOUNT, CLAIMS, EXPOSURE, check_copies, check_files
 from claimframe.ratemaking.tariff._rating import Axis, Kind
 
 Positions: TypeAlias = NDArray[np.unsignedinteger[Any]]
@@ -137,7 +137,9 @@ def rated_rows(policies: object, axes: Sequence[Axis]) -> pl.DataFrame:
                 "Give dates, or text such as 2026-01-31."
             )
         columns.setdefault(axis.column, column if column.count() else pl.Series([None] * len(rows)))
-    return pl.DataFrame(columns)
+    rows = pl.DataFrame(columns)
+    check_files(table, rows, rows.select(pl.col(pl.Float64)).columns)
+    return rows
 
 
 class Policies:
@@ -156,7 +158,8 @@ class Policies:
         rows = pl.DataFrame(columns).with_columns(**figures)
         self.kinds = {name: kind_of(table.with_rows(rows), name) for name in factors}
         self.in_float32 = {name for name in factors if rows[name].dtype == pl.Float32}
-        check_feed(table, rows, [name for name in factors if self.kinds[name] == "number"])
+        check_copies(table, rows, rows[CLAIMS] > 0)
+        check_files(table, rows, [name for name in factors if self.kinds[name] == "number"])
         has_exposure = rows[EXPOSURE] > 0
         amounts = figures.get(AMOUNT, pl.zeros(rows.height, eager=True))
         parts = product((rows[CLAIMS], amounts), (has_exposure, ~has_exposure))

@@ -24,7 +24,7 @@ def fit(policies, **options):
 
 
 def compare(policies):
-    roles = {"claims": "claim_count", "amount": "amount", "exposure": "years"}
+    roles = {"amount": "amount", "exposure": "years"}
     return cf.compare_tariffs({"typed": TYPED}, policies, **roles)
 
 
@@ -33,9 +33,9 @@ FAULTS = {
     "thousands": (lambda p: p.with_columns(pl.col("amount") / 1000), "median claim is"),
     "months": (lambda p: p.with_columns(pl.col("years") * 12), "claim frequency is"),
     "no claims": (lambda p: p.with_columns(pl.col("claim_count", "amount") * 0), "frequency is 0 "),
-    "each row twice": (lambda p: pl.concat([p, p]).sort("policy"), "1.parquet' comes twice"),
-    "loaded twice": (lambda p: pl.concat([p, p]), "3,000 rows repeat"),
-    "overlap": (lambda p: pl.concat([BOOK[2000:3000], p]), "1,000 rows repeat"),
+    "each row twice": (lambda p: pl.concat([p, p]).sort("policy"), "%) are copies of others"),
+    "one class twice": (lambda p: pl.concat([p, p.filter(fuel="diesel")]), "%) are copies"),
+    "overlap": (lambda p: pl.concat([BOOK[2000:3000], p]), "%) are copies"),
 }
 
 
@@ -64,13 +64,31 @@ def test_files_of_other_risks_or_of_few_rows_do_not_warn(tmp_path):
     fit(tmp_path, strict=True)
 
 
-def test_a_frame_that_comes_twice_warns_and_policies_that_are_alike_do_not():
-    with pytest.warns(cf.ClaimframeWarning, match="Every row of the policies comes twice"):
-        fit(pl.concat([BOOK, BOOK]), amount=None)
-    with pytest.warns(cf.ClaimframeWarning, match="rows_repeated"):
-        cf.earn(pl.concat([BOOK, BOOK.head(500)]).drop("policy"))
-    alike = BOOK.select("region", "age", "claim_count", years=1.0)
-    cf.fit_tariff(alike, factors=["region", "age"], interactions=None, strict=True)
+@pytest.mark.parametrize(
+    "job",
+    [
+        cf.earn,
+        lambda folder: TYPED.rebalance(folder, current="premium"),
+        lambda folder: cf.compare_tariffs(
+            {"a": "premium"}, folder, amount="amount", exposure="years"
+        ),
+    ],
+)
+def test_a_file_of_premiums_in_cents_warns(job, tmp_path):
+    with pytest.warns(cf.ClaimframeWarning, match=r"median of 'premium' is \d\d,\d{3} in"):
+        job(files(tmp_path, lambda p: p.with_columns(pl.col("premium") * 100)))
+
+
+def test_rows_that_come_twice_warn_and_policies_that_are_alike_do_not():
+    plain = BOOK.select("region", "age", "power", "claim_count", years=1.0)
+    with pytest.warns(cf.ClaimframeWarning, match="rows with claims in the policies comes twice"):
+        cf.fit_tariff(pl.concat([plain, plain]), factors=["region", "age"], interactions=None)
+    with pytest.warns(cf.ClaimframeWarning, match=r"Among the policies, 1,000 \(10%\) are copies"):
+        cf.earn(pl.concat([BOOK, BOOK.gather_every(9)]), policy="policy")
+    with pytest.warns(cf.ClaimframeWarning, match="copies of others"):
+        fit(pl.concat([BOOK, BOOK.filter(fuel="diesel")]).drop("policy"))
+    cf.earn(BOOK.head(300).select("start", "end", premium=500))
+    cf.fit_tariff(plain, factors=["region", "age"], interactions=None, strict=True)
 
 
 def test_annual_premiums_are_not_taken_for_each_rows_own_in_silence():
