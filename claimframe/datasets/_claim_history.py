@@ -10,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, unfold
+from claimframe._core._arrays import Flags, Floats, Ints, unfold
 from claimframe._core._errors import check_number, check_whole
+from claimframe.triangles.periods._months import days_of
 from claimframe.triangles.periods._periods import When, read_one
 
 Change: TypeAlias = float | Mapping[int, float]
@@ -125,7 +126,7 @@ class _Claims:
     closed: Floats
     work: Floats
     size: Floats
-    is_nil: np.typing.NDArray[np.bool_]
+    is_nil: Flags
     error: Floats
 
 
@@ -161,9 +162,7 @@ def _events(claims: _Claims, clock: _Clock, random: np.random.Generator) -> pl.D
     fate = np.where(claims.is_nil, 1.0, random.random(len(everyone)))
     later = clock.after(claims.closed, random.exponential(0.5, len(everyone)))
     reopened = np.flatnonzero(fate < _REOPENED_SHARE)
-    recovered = np.flatnonzero(
-        (fate >= _REOPENED_SHARE) & (fate < _REOPENED_SHARE + _RECOVERY_SHARE)
-    )
+    recovered = np.setdiff1d(np.flatnonzero(fate < _REOPENED_SHARE + _RECOVERY_SHARE), reopened)
     kinds = {
         "report": (everyone, claims.reported),
         "interim": (paying, paid_on),
@@ -187,7 +186,7 @@ def _movements(
 ) -> pl.DataFrame:
     claim, time = events["claim"].to_numpy(), events["time"].to_numpy()
 
-    def among(*kinds: str) -> np.typing.NDArray[np.bool_]:
+    def among(*kinds: str) -> Flags:
         return events["kind"].is_in(kinds).to_numpy()
 
     interims = events.select((pl.col("kind") == "interim").cum_sum().over("claim"))["kind"]
@@ -220,8 +219,6 @@ def _movements(
 
 
 def _dates(time: Floats, first_year: int) -> pl.Series:
-    knots = [
-        date(first_year + year, 1, 1) - date(1970, 1, 1) for year in range(int(time.max()) + 2)
-    ]
-    days = np.interp(time, np.arange(len(knots)), [knot.days for knot in knots])
+    knots = [days_of(date(first_year + year, 1, 1)) for year in range(int(time.max()) + 2)]
+    days = np.interp(time, np.arange(len(knots)), knots)
     return pl.Series(np.floor(days).astype(np.int32)).cast(pl.Date)

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._errors import check_whole
+from claimframe.triangles.periods._months import days_of
 
 _LINES = ["liability", "marine", "motor", "property"]
 _LAST_YEAR = 2024
@@ -64,11 +65,7 @@ def transactions(
     segments = check_whole("segments", segments, at_least=1)
     years = check_whole("years", years, at_least=1, at_most=100)
     random = np.random.default_rng(check_whole("seed", seed))
-    epoch = date(1970, 1, 1)
-    first, last = (
-        (date(_LAST_YEAR - years + 1, 1, 1) - epoch).days,
-        (date(_LAST_YEAR, 12, 31) - epoch).days,
-    )
+    first, last = days_of(date(_LAST_YEAR - years + 1, 1, 1)), days_of(date(_LAST_YEAR, 12, 31))
     claims = rows // 3 + 1
     claim_segment = random.integers(segments, size=claims, dtype=np.int32)
     claim_day = random.integers(first, last + 1, size=claims, dtype=np.int32)
