@@ -85,27 +85,14 @@ def by_line():
 
 
 @pytest.mark.parametrize("kind", ["table", "history"])
-@pytest.mark.parametrize("call", [cf.cede, cf.ceded_losses, cf.retained_losses, cf.treaty_account])
-def test_a_cession_says_that_each_segment_has_its_own_loss_ratio(call, kind):
+def test_a_cession_says_that_each_segment_has_its_own_loss_ratio(kind):
     premium, losses = by_line()
-    cover = cf.StopLoss(limit=0.5, retention=0.65, basis="loss_ratio", rate=0.02)
-    with pytest.warns(
-        cf.ClaimframeWarning, match="pays 15 a year, and on their sum it would pay 0"
-    ):
-        call(losses[kind], cover, premium=premium)
-    call(losses[kind], cover, premium=premium, across=[])
-    call(losses[kind], cover, premium=premium, across="line")
-
-
-def test_loss_ratios_by_segment_are_taken_after_what_inures_and_only_warn_where_they_matter():
-    premium, losses = by_line()
-    cover = cf.StopLoss(retention=0.65, basis="loss_ratio", share=0.4)
-    with pytest.warns(
-        cf.ClaimframeWarning, match="pays 3 a year"
-    ):  # (25 + 5) / 2 years × 50% × 40%
-        cf.cede(losses["table"], [cf.QuotaShare(share=0.5), cover], premium=premium)
-    always_hit = cf.StopLoss(retention=0.2, basis="loss_ratio")
-    close(cf.cede(losses["table"], always_hit, premium=premium)["ceded"], [70, 10, 20, 50])
+    cover = cf.StopLoss(limit=0.5, retention=0.65, basis="loss_ratio")
+    for across, ceded in ((None, 25 + 5), ("line", 0)):
+        options = {"premium": premium, "across": across}
+        close(cf.cede(losses[kind], cover, **options)["ceded"].sum(), ceded)
+        codes = cf.retained_losses(losses[kind], cover, **options).notes["code"]
+        assert ("stop_loss_for_each_segment" in codes) == (across is None)
 
 
 # Reinstatements pro rata to time. The layer's eight limits last a few months into each year.

@@ -18,6 +18,7 @@ from claimframe.losses._experience import Experience, experience_of
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.cession._across import Across, Reinsurance
 from claimframe.pricing.experience._missing_losses import note_missing_losses
+from claimframe.pricing.treaties._meeting import claim_faults
 from claimframe.pricing.treaties._programme import (
     Programmes,
     Stage,
@@ -88,10 +89,9 @@ def treaty_account(
     record = experience_of(claims, premium, "A treaty account", notes)
     segments = record.claims.segments
     prepared, premiums = terms.of_years(record)
-    prepared = prepared.with_subject(subject)
 
     accounts = []
-    for number, applied in enumerate(prepared.apply()):
+    for number, applied in enumerate(prepared.with_subject(subject).apply()):
         loss = record.sums(floats(applied.before["subject"] * applied.before["weight"]))
         members = zip(stages[number], applied.shares, premiums.ceded[number], strict=True)
         for member, share, cost in members:
@@ -105,7 +105,7 @@ def treaty_account(
     for programme in programmes_in(stages):
         in_use = record.in_use & in_force(programme[0], record.years.labels)
         note_missing_losses(replace(record, in_use=in_use), treaties_in(programme), notes)
-    for code in terms.faults(claims, prepared):
+    for code in claim_faults(claims, treaties):
         notes.add(code, np.arange(len(segments)))
     notes.report(segments, strict=strict, has_table=False)
     return _table(record, stages, accounts, reasons)

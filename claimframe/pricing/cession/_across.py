@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe._core._notes import Code, Notes, warn
+from claimframe._core._notes import Notes, warn
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
@@ -20,8 +20,8 @@ from claimframe.pricing.cession._apply import (
     Prepared,
     in_treaty_years,
     needs_years,
+    prepare,
     thresholds_of,
-    working_rows,
 )
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
 from claimframe.pricing.treaties._meeting import Side, claim_faults, missing_below
@@ -73,7 +73,7 @@ class Reinsurance(NamedTuple):
         stages, premium = self.stages, self.joined_premium(gross)
         claims = in_treaty_years(claims, stages)
         if not needs_years(stages):
-            return Prepared(working_rows(claims, stages), stages)
+            return prepare(claims, stages)
         record = experience_of(claims, premium, "A treaty with yearly terms", Notes())
         return self.of_years(record)[0]
 
@@ -81,17 +81,13 @@ class Reinsurance(NamedTuple):
         """Do the same for claims in their treaty years, and share out those years' premiums."""
         claims, stages, years = record.claims, self.stages, record.years.labels
         premiums = share_premiums(stages, record.premium, claims.segments, self.profile, years)
-        rows = working_rows(claims, stages).with_columns(cell=record.cell)
+        rows = prepare(claims, stages).rows.with_columns(cell=record.cell)
         return Prepared(rows, stages, premiums.subject), premiums
 
-    def faults(self, claims: Claims, prepared: Prepared) -> list[Code]:
+    def warn_of_basis(self, claims: Claims, side: Side) -> None:
         """Warn where the claims are not what the programme applies to."""
-        found = claim_faults(claims, treaties_in(self.stages))
-        return found + prepared.split_loss_ratios() if self.across is None else found
-
-    def warn_of_basis(self, claims: Claims, prepared: Prepared, side: Side) -> None:
         missing = missing_below(thresholds_of(claims, self.stages), self.stages, side)
-        warn(*self.faults(claims, prepared), *missing)
+        warn(*claim_faults(claims, treaties_in(self.stages)), *missing)
 
 
 def parted(result: Any, gross: Any) -> Any:

@@ -16,13 +16,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe.io._table import open_table
 from claimframe.losses._attaching import by_inception
 from claimframe.losses._claims import Claims, event_numbers, treaty_years
-from claimframe.pricing.treaties._meeting import Side, split_loss_ratios
+from claimframe.pricing.treaties._meeting import Side
 from claimframe.pricing.treaties._programme import (
     InForce,
     Stage,
@@ -119,21 +118,6 @@ class Prepared(NamedTuple):
             moved[role] = np.where(limits > 0, limits, np.nan)
         return moved
 
-    def split_loss_ratios(self) -> list[Code]:
-        """Warn of each stop loss by loss ratio that would pay otherwise on the segments' sum."""
-        by_ratio = any(layer._needs_premium for layer in layers_in(self.stages))
-        if not by_ratio or self.premiums is None or len(self.premiums[0]) < 2:
-            return []
-        found = []
-        for stage, applied, premium in zip(self.stages, self.apply(), self.premiums, strict=True):
-            rows = applied.before.select("cell", SUBJECT * WEIGHT)
-            if isinstance(stage, InForce):
-                rows = rows.filter(in_force(stage, applied.before["year"].to_numpy()))
-            losses = sums_by(rows["cell"].to_numpy(), floats(rows["subject"]), premium.size)
-            for layer in (layer for layer in layers_in([stage]) if layer._needs_premium):
-                found += split_loss_ratios(layer, losses.reshape(premium.shape), premium)
-        return found
-
 
 def _counted_column(layer: Layer) -> str:
     return f"counted {layer.expenses} {hash(layer.index)} {layer.risks_attaching}"
@@ -157,7 +141,8 @@ def thresholds_of(claims: Claims, stages: Sequence[Stage]) -> list[float]:
     return [float(claims.threshold[in_force(one[0], years)].max(initial=0)) for one in programmes]
 
 
-def working_rows(claims: Claims, stages: Sequence[Stage]) -> pl.DataFrame:
+def prepare(claims: Claims, stages: Sequence[Stage]) -> Prepared:
+    """Return the working frame without the columns of yearly terms, `cell` and `premium`."""
     claims = in_treaty_years(claims, stages)
     rows = pl.DataFrame({"subject": claims.amount, "weight": claims.weight})
     for treaty in treaties_in(stages):
@@ -177,7 +162,7 @@ def working_rows(claims: Claims, stages: Sequence[Stage]) -> pl.DataFrame:
         rows = rows.with_columns(year=years)
         if needs_events:
             rows = rows.with_columns(event_year=pl.col("year").min().over("event"))
-    return rows
+    return Prepared(rows, stages)
 
 
 def _sums_insured(claims: Claims, treaty: Treaty) -> pl.Series:

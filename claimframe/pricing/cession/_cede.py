@@ -16,13 +16,14 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._experience import claims_of
+from claimframe.losses.history._history import noted
 from claimframe.pricing.cession._across import Across, Reinsurance, parted
 from claimframe.pricing.cession._apply import Prepared, side_of, sum_of
 from claimframe.pricing.cession._cede_claims import claims_side
 from claimframe.pricing.cession._cede_history import history_side
 from claimframe.pricing.cession._cede_years import years_side
 from claimframe.pricing.cession._quota_share import Share, scaled_triangle, side_of_reserve
-from claimframe.pricing.treaties._meeting import COVERS, Side, side_basis
+from claimframe.pricing.treaties._meeting import COVERS, Side, side_basis, stop_loss_notes
 from claimframe.pricing.treaties._programme import (
     Programmes,
     layers_in,
@@ -60,7 +61,8 @@ def cede(
     """Return the claims in their input order, with `gross, ceded, retained, uncovered`.
 
     Use it to see what a treaty takes of each claim.
-    The treaty applies to each segment and treaty year apart. Aggregate terms erode in date order.
+    The treaty applies to each segment and treaty year apart, so without `across` a stop loss pays
+    on each segment's own total or loss ratio. Aggregate terms erode in date order.
     An event's or a stop loss's recovery goes to its claims in proportion to their size.
     `uncovered` is the part of `retained` beyond the treaty's capacity. With several treaties, a
     column `ceded_<name>` follows for each. A weighted row shows one of its claims.
@@ -74,7 +76,6 @@ def cede(
         premium: For a stop loss or a corridor by loss ratio: a table of keys, `year` and `premium`.
         profile: For such a stop loss after a surplus, as in `treaty_account`.
         across: Keys whose segments share each treaty, such as lines under one catastrophe cover.
-            `[]` confirms that each segment has its own stop loss by loss ratio.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -86,9 +87,8 @@ def cede(
     stages = stages_by_year(treaty)
     terms = Reinsurance(stages, premium, profile, across)
     claims, subject = latest_subject(terms.joined(losses), layers_in(stages), "cede")
-    prepared = terms.prepare(claims, losses).with_subject(subject)
-    applied = prepared.apply()
-    terms.warn_of_basis(claims, prepared, "ceded")
+    applied = terms.prepare(claims, losses).with_subject(subject).apply()
+    terms.warn_of_basis(claims, "ceded")
     gross, ceded = pl.Series(subject.amount), pl.Series(side_of(applied, "ceded"))
     columns = {
         "gross": gross,
@@ -185,7 +185,7 @@ def _side(claims: Claims, terms: Reinsurance, prepared: Prepared, side: Side) ->
     alone, subject = partial(prepared.side_alone, side=side), Subject.of_claims(claims)
     whole = prepared.side(subject, side)
     amount = whole if subject.loss_share is None else whole * subject.loss_share
-    terms.warn_of_basis(claims, prepared.with_subject(subject), side)
+    terms.warn_of_basis(claims, side)
     moved = {"amount": amount}
     if subject.loss_share is not None:
         moved["expenses"] = whole - amount
@@ -197,4 +197,5 @@ def _side(claims: Claims, terms: Reinsurance, prepared: Prepared, side: Side) ->
     moved |= prepared.moved_limits(claims, side)
     stated = side_basis(claims.stated, terms.stages, side, premium=prepared.largest_premium)
     kept = claims.with_numbers(moved).take(amount > ROUNDING * claims.amount)
-    return LossTable(replace(kept, stated=stated))
+    notes = noted(claims.notes, stop_loss_notes(claims, terms.stages))
+    return LossTable(replace(kept, stated=stated, notes=notes))

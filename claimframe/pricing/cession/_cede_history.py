@@ -12,8 +12,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints
-from claimframe._core._notes import Code, Notes, warn
-from claimframe._core._segments import Segments
+from claimframe._core._notes import Code, warn
 from claimframe._core._words import listed
 from claimframe.losses import ClaimHistory
 from claimframe.losses._claims import treaty_years
@@ -26,8 +25,8 @@ from claimframe.pricing.cession._apply import (
     Prepared,
     in_treaty_years,
     needs_years,
+    prepare,
     thresholds_of,
-    working_rows,
 )
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.treaties._meeting import (
@@ -36,6 +35,7 @@ from claimframe.pricing.treaties._meeting import (
     already_ceded,
     missing_below,
     side_basis,
+    stop_loss_notes,
 )
 from claimframe.pricing.treaties._programme import (
     Stage,
@@ -46,7 +46,7 @@ from claimframe.pricing.treaties._programme import (
     varies_by_year,
 )
 from claimframe.pricing.treaties._proportional import QuotaShare
-from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_subject
+from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
 
 _OTHER_TERMS = 1.25  # one year's lowest retention, or total limit, over another's
 _SMALL_LAYERS = 0.05  # of the gross losses
@@ -55,11 +55,9 @@ _SMALL_LAYERS = 0.05  # of the gross losses
 def history_side(gross: ClaimHistory, terms: Reinsurance, side: Side) -> ClaimHistory:
     """Paid and reported amounts each go through the programme on their own."""
     claims, stages, terms = terms.joined(gross), terms.stages, with_recorded_premium(terms, gross)
-    record, largest_premium = claims._record, math.inf
-    if not needs_years(stages) and all(
-        layer.per == "risk" and not (layer.index or layer.event_limit)
-        for layer in layers_in(stages)
-    ):
+    record, largest_premium, remarks = claims._record, math.inf, []
+    needs_days = (one.per != "risk" or one.index or one.event_limit for one in layers_in(stages))
+    if not (needs_years(stages) or any(needs_days)):
         result = record.then(partial(_claim_by_claim, stages=stages, side=side))
         thresholds = [claims.basis.threshold or 0.0] * len(programmes_in(stages))
         if isinstance(record, History):  # a trend may have moved them
@@ -70,14 +68,16 @@ def history_side(gross: ClaimHistory, terms: Reinsurance, side: Side) -> ClaimHi
         history = record.local()
         prepared = terms.prepare(observed(history)[0], gross)
         result, largest_premium = _day_by_day(history, prepared, side), prepared.largest_premium
-        latest, subject = latest_subject(ClaimHistory(history), layers_in(stages), "A cession")
-        terms.warn_of_basis(latest, prepared.with_subject(subject), side)
+        terms.warn_of_basis(latest_claims(ClaimHistory(history), "A cession"), side)
+        remarks = stop_loss_notes(history.claims, stages)
     basis = side_basis(record.outline.stated, stages, side, premium=largest_premium)
     if isinstance(record, History) and isinstance(result, History) and varies_by_year(stages):
-        notes = noted(result.outline.notes, _changes_of_terms(record, result, stages, side))
-        result = replace(result, outline=replace(result.outline, notes=notes))
-    result = parted(ClaimHistory(result)._with_basis(**vars(basis)), gross)
-    return _with_premium(result, claims.by, terms, side)
+        remarks += _changes_of_terms(record, result, stages, side)
+    result = parted(ClaimHistory(result)._with_basis(**vars(basis)), gross)._record
+    premium, of_premium = _side_premium(result, claims.by, terms, side)
+    notes = noted(result.outline.notes, remarks + of_premium)
+    outline = replace(result.outline, premium=premium, notes=notes)
+    return ClaimHistory(replace(result, outline=outline))
 
 
 def _changes_of_terms(
@@ -123,47 +123,39 @@ def with_recorded_premium(terms: Reinsurance, claims: ClaimHistory) -> Reinsuran
     return terms._replace(premium=sums.filter(has_claims))
 
 
-def _with_premium(
-    claims: ClaimHistory, treaty_keys: list[str], terms: Reinsurance, side: Side
-) -> ClaimHistory:
-    """Record the side's premium by segment and year. A treaty's segments share its cost."""
-    record, table, notes = claims._record, None, Notes()
-    outline, premium = record.outline, terms.premium
-    if not isinstance(premium, Number | None) and isinstance(record, History):
-        segments = record.claims.segments
-        given = read_yearly(premium, "premium", segments, outline.year_end)
-        if given.origin is not None and set(segments.by) <= set(given.rows.columns):
-            start = np.arange(given.origin.min(), given.origin.max() + 1, 12)
-            years = (start + 11) // 12
-            gross = spread_yearly(given, segments, start, add_up=True)
-            covered, group = segments.grouped(treaty_keys)
-            whole = np.zeros((len(covered), len(years)))
-            np.add.at(whole, group, np.nan_to_num(gross))
-            shared = share_premiums(terms.stages, whole, covered, terms.profile, years)
-            costs = np.sum([cost for stage in shared.ceded for cost in stage], axis=0)
-            share = (costs if side == "ceded" else shared.net) / np.where(whole > 0, whole, np.inf)
-            segment, year = np.nonzero(~np.isnan(gross))
-            columns = {GROSS: gross, SIDE: gross * share[group]}
-            numbers = [pl.Series(name, cells[segment, year]) for name, cells in columns.items()]
-            table = segments.label(segment, [pl.Series(YEAR, years[year]), *numbers])
-            notes.add(_cost_unknown(side), [0] * bool(np.isnan(costs[whole > 0]).any()))
-    tables = [outline.notes, notes.to_frame(Segments(pl.DataFrame())) if notes else None]
-    found = [one for one in tables if one is not None]
-    outline = replace(outline, premium=table, notes=pl.concat(found) if found else None)
-    return ClaimHistory(replace(record, outline=outline))
-
-
-def _cost_unknown(side: Side) -> Code:
+def _side_premium(
+    record: object, treaty_keys: list[str], terms: Reinsurance, side: Side
+) -> tuple[pl.DataFrame | None, list[Code]]:
+    """Return the side's premium by segment and year. A treaty's segments share its cost."""
+    if isinstance(terms.premium, Number | None) or not isinstance(record, History):
+        return None, []
+    segments = record.claims.segments
+    given = read_yearly(terms.premium, "premium", segments, record.outline.year_end)
+    if given.origin is None or set(segments.by) - set(given.rows.columns):
+        return None, []
+    start = np.arange(given.origin.min(), given.origin.max() + 1, 12)
+    years = (start + 11) // 12
+    gross = spread_yearly(given, segments, start, add_up=True)
+    covered, group = segments.grouped(treaty_keys)
+    whole = np.zeros((len(covered), len(years)))
+    np.add.at(whole, group, np.nan_to_num(gross))
+    shared = share_premiums(terms.stages, whole, covered, terms.profile, years)
+    costs = np.sum([cost for stage in shared.ceded for cost in stage], axis=0)
+    share = (costs if side == "ceded" else shared.net) / np.where(whole > 0, whole, np.inf)
+    segment, year = np.nonzero(~np.isnan(gross))
+    columns = {GROSS: gross, SIDE: gross * share[group]}
+    numbers = [pl.Series(name, cells[segment, year]) for name, cells in columns.items()]
+    table = segments.label(segment, [pl.Series(YEAR, years[year]), *numbers])
+    if not np.isnan(costs[whole > 0]).any():
+        return table, []
     effect = "is missing" if side == "ceded" else "is missing, or before the cost of that layer"
-    return Code(
-        "treaty_cost_unknown",
-        f"The cost of a treaty is not known, so the {COVERS[side]} premium {effect}.",
-        remedy="Give each layer its premium= or rate=, and for a surplus give profile=.",
-    )
+    finding = f"The cost of a treaty is not known, so the {COVERS[side]} premium {effect}."
+    remedy = "Give each layer its premium= or rate=, and for a surplus give profile=."
+    return table, [Code("treaty_cost_unknown", finding, remedy=remedy)]
 
 
 def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> History:
-    prepared = Prepared(working_rows(history.claims, stages), stages)
+    prepared = prepare(history.claims, stages)
 
     def rule(amounts: Amounts, claim: Ints) -> Amounts:
         of_rows = prepared._replace(rows=prepared.rows[claim])
@@ -189,7 +181,7 @@ def _day_by_day(history: History, prepared: Prepared, side: Side) -> History:
         return found
 
     history = replace(history, amounts=Computed(gross.claims, gross.names, at))
-    return _finished(history, Prepared(working_rows(history.claims, stages), stages), side)
+    return _finished(history, prepare(history.claims, stages), side)
 
 
 def _sides(

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._arrays import Ints, sums_by
 from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code, warn
@@ -44,7 +44,6 @@ COVERS = {"ceded": "ceded", "retained": "net"}
 _LONGEST_EVENT = 92  # days; claims that lie further apart share a name, and not an event
 _SMALL_GAP = 0.05  # of a layer's retention and limit: the missing claims put little into it
 _OF_THE_WHOLE = 0.95  # of the book's average year: a retention that no one segment would have
-_OTHER_RECOVERIES = 1.25  # a stop loss's recoveries by segment and on the sum, one over the other
 _ROUGH_YEARS = 2000
 _ONE_OR_EACH = (
     "If one treaty covers all segments, {}. If each has its own, cede them one at a time."
@@ -53,6 +52,12 @@ _ACROSS = "give across= its keys, or regroup()"
 _FEWEST_EVENTS = 30
 _ONE_MONTH = 1 / 12
 _MATERIAL = 0.01  # of a layer's recoveries
+
+STOP_LOSS_FOR_EACH = Code(
+    "stop_loss_for_each_segment",
+    "Each segment has a stop loss of its own, so their good and bad years do not offset.",
+    remedy="For one treaty over all of them, give across= their keys.",
+)
 
 
 def side_basis(
@@ -214,6 +219,12 @@ def _stop_losses(treaties: Sequence[Treaty]) -> list[Layer]:
     return [layer for layer in layers_in([treaties]) if layer.per == "year"]
 
 
+def stop_loss_notes(claims: Claims, stages: Sequence[Stage]) -> list[Code]:
+    """Say that each segment has its own stop loss. That is often meant, so it does not warn."""
+    is_apart = len(claims.segments) > 1 and _stop_losses(treaties_in(stages))
+    return [STOP_LOSS_FOR_EACH] if is_apart else []
+
+
 def _split_years(
     losses: Occurrences, segment: Ints, layers: Sequence[Layer], premium: float, across: str
 ) -> list[Code]:
@@ -228,35 +239,15 @@ def _split_years(
         apart = losses.mean(sums_by(cells % losses.years, layer_of(parts, *terms), losses.years))
         together = losses.mean(layer_of(whole, *terms))
         if together > 2 * apart:
-            reason = "but its retention is in scale with all of them together"
+            finding = (
+                f"{layer.label} is applied to each segment apart, but its retention is in scale "
+                "with all of them together. On these losses it pays "
+                f"{described(apart * layer.share)} a year, and on their sum it would pay "
+                f"{described(together * layer.share)}."
+            )
             remedy = _ONE_OR_EACH.format(across)
-            found.append(_stop_loss_by_segment(layer, reason, apart, together, remedy))
+            found.append(Code("stop_loss_by_segment", finding, serious=True, remedy=remedy))
     return found
-
-
-def split_loss_ratios(layer: Layer, losses: Floats, premium: Floats) -> list[Code]:
-    """Warn of a stop loss by loss ratio that pays for years which the other segments make up for.
-
-    Its subject losses and premiums are `(segment, year)`.
-    """
-    premium = np.nan_to_num(premium)
-    years = int(premium.any(axis=0).sum()) or 1
-    apart = float(layer._recovery(losses, premium).sum()) / years
-    together = float(layer._recovery(losses.sum(axis=0), premium.sum(axis=0)).sum()) / years
-    if max(apart, together) <= _OTHER_RECOVERIES * min(apart, together):
-        return []
-    remedy = f"If one treaty covers all segments, {_ACROSS}. If each has its own, give across=[]."
-    reason = "so their good and bad years do not offset"
-    return [_stop_loss_by_segment(layer, reason, apart, together, remedy)]
-
-
-def _stop_loss_by_segment(layer: Layer, why: str, apart: float, whole: float, remedy: str) -> Code:
-    finding = (
-        f"{layer.label} is applied to each segment apart, {why}. On these losses it pays "
-        f"{described(apart * layer.share)} a year, and on their sum it would pay "
-        f"{described(whole * layer.share)}."
-    )
-    return Code("stop_loss_by_segment", finding, serious=True, remedy=remedy)
 
 
 def _split_claim_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
@@ -267,17 +258,13 @@ def _split_claim_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code
     if event.dtype == pl.String:
         event = event.str.strip_chars().replace("", None)
     day = claims.days("An event") if "date" in claims.columns else 0
-    rows = pl.DataFrame({"event": event, "segment": claims.segment}).with_row_index("row")
-    rows = rows.with_columns(day=day)
+    rows = pl.DataFrame({"event": event, "segment": claims.segment, "amount": claims.amount})
+    rows = rows.with_columns(day=day, weight=claims.weight)
     start = pl.col("day").min().over("event", "segment")
     rows = rows.with_columns(start=start).drop_nulls("event").sort("event", "start")
     is_new = pl.col("event").ne_missing(pl.col("event").shift())
     is_new |= pl.col("start").diff() > _LONGEST_EVENT
-    row = rows["row"].to_numpy()
-    rows = rows.select(
-        "segment", event=is_new.cum_sum(), amount=claims.amount[row], weight=claims.weight[row]
-    )
-    return _spanning_events(rows, layers, _ACROSS)
+    return _spanning_events(rows.with_columns(event=is_new.cum_sum()), layers, _ACROSS)
 
 
 def _check_table_terms(events: EventTable, treaties: Sequence[Treaty], with_premiums: bool) -> None:
@@ -291,14 +278,12 @@ def _check_table_terms(events: EventTable, treaties: Sequence[Treaty], with_prem
                 remedy = "Give day= a column of dates, or of days of the year from 1 to 366."
                 raise layer._refusal("pro_rata_time", "simulated years without dates", remedy)
             if len(table.elapsed) >= _FEWEST_EVENTS and table.elapsed.max() < _ONE_MONTH:
-                code = Code(
-                    "days_look_like_order",
+                finding = (
                     f"All events fall by day {table.elapsed.max() * 365 + 1:.0f} of the year, so "
-                    "reinstatements pro rata to time are paid almost in full.",
-                    serious=True,
-                    remedy="Give day= the day of the year, and not the month or the events' order.",
+                    "reinstatements pro rata to time are paid almost in full."
                 )
-                warn(code)
+                remedy = "Give day= the day of the year, and not the month or the events' order."
+                warn(Code("days_look_like_order", finding, serious=True, remedy=remedy))
 
 
 def table_faults(

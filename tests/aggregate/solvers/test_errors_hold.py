@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import claimframe as cf
 from tests.building import close
@@ -74,10 +74,11 @@ def capped_exponential_cdf(x, mean, cap):
     total = 0.0
     for n, capped in itertools.product(range(25), range(int(x // cap) + 1)):
         for over in range(max(min(n - capped, int(x // cap) - capped) + 1, 0)):
-            rest = stats.gamma.cdf(x - cap * (capped + over), n - capped) if n > capped else 1.0
+            left = max(x - cap * (capped + over), 0)
+            rest = special.gammainc(n - capped, left) if n > capped else 1.0
             ways = math.comb(n, capped) * math.comb(n - capped, over) * (-1) ** over
-            total += stats.poisson.pmf(n, mean) * ways * math.exp(-cap * (capped + over)) * rest
-    return total
+            total += mean**n / math.factorial(n) * ways * math.exp(-cap * (capped + over)) * rest
+    return total * math.exp(-mean)
 
 
 @pytest.mark.parametrize("method", ["auto", "panjer"])
