@@ -111,6 +111,7 @@ def against(
     for code in meet(pair.bases, ("unit", "cover")):
         notes.add(code, np.arange(len(now.segments)))
     moves = {cause: np.zeros(pair.opening.shape) for cause in (AS_IT_WAS, *CAUSES)}
+    start = pair.last_year(_before_typing(previous))
     rows, layers = np.flatnonzero(pair.row >= 0), np.flatnonzero(pair.layer >= 0)
     if len(rows) and len(layers):
         cells, shared = np.ix_(rows, layers), now.segments.take(rows)
@@ -121,7 +122,7 @@ def against(
         # A catastrophe table is the exposure, and last year's may not have been saved.
         has_events = _rests_on_events(previous) and _rests_on_events(now)
         old |= {"frequency": new["frequency"]} if has_events else {}
-        level = pair.last_year(_before_typing(previous))[cells]
+        level = start[cells]
         for cause, found in priced_steps(old, new, shared, renew):
             if isinstance(found, str):
                 notes.add(_not_split(cause, found), rows)
@@ -138,11 +139,24 @@ def against(
     paid = np.nan if expiring is None else per_layer(expiring, previous, "expiring=")
     with np.errstate(all="ignore"):
         adequacy = np.where(before > 0, previous.premiums(paid)[1] / before, np.nan)
-        # A loss that is typed in both years moves with the subject premium, at its own loss cost.
-        loss_cost = pair.last_year(typed_loss_of(previous) / previous.subject[:, None])
-        by_volume = loss_cost * now.subject[:, None] - pair.opening
-    moves["volume"] = np.where(np.isnan(by_volume + typed_loss_of(now)), moves["volume"], by_volume)
+        moves |= _on_typed_loss(pair, moves, start)
     return Renewed(inputs, pair.movement(moves), pair.last_year(adequacy))
+
+
+def _on_typed_loss(pair: Pairing, moves: Mapping[str, Floats], start: Floats) -> dict[str, Floats]:
+    """Where the loss is typed in both years, volume and terms apply to last year's typed loss.
+
+    It grows with the subject premium, and the terms change it as they change the approaches' loss.
+    """
+    volume, terms = moves["volume"], moves["terms"]
+    growth = pair.now.subject / pair.previous.subject[pair.row]
+    grown = pair.last_year(typed_loss_of(pair.previous)) * np.nan_to_num(growth, nan=1)[:, None]
+    by_terms = grown * terms / (start + sum(moves.values()) - terms)
+    is_typed = np.isfinite(grown + typed_loss_of(pair.now))
+    return {
+        "volume": np.where(is_typed, grown - pair.opening, volume),
+        "terms": np.where(is_typed & np.isfinite(by_terms), by_terms, terms),
+    }
 
 
 def _rests_on_events(price: Costing) -> bool:

@@ -18,6 +18,7 @@ from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.proportional._cover import Cover
 from claimframe.pricing.proportional._loss_ratio import LossRatio
 
+SELECTED = "selected attritional loss ratio"  # among the assumptions
 _CHANCES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.995)
 
 

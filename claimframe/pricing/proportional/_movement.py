@@ -12,7 +12,11 @@ from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._basis import require_same
 from claimframe.pricing.base._costing import Renewed, shares_of
 from claimframe.pricing.movement._movement import CAUSES, Pairing, previous_price
-from claimframe.pricing.proportional._approach import ProportionalCosting, ProportionalPrice
+from claimframe.pricing.proportional._approach import (
+    SELECTED,
+    ProportionalCosting,
+    ProportionalPrice,
+)
 from claimframe.pricing.proportional._loss_ratio import LossRatio
 
 
@@ -36,6 +40,10 @@ def against(given: object, now: ProportionalCosting) -> Renewed:
         expected(new, now.subject, later[-1]),
     ]
     moves = dict(zip(CAUSES[:-1], np.nan_to_num(np.diff(levels, axis=0)), strict=True))
+    if SELECTED in old.given and SELECTED in new.given:  # volume and terms then apply to that ratio
+        selected = old.gross.attritional[row]
+        grown, on_new_terms = (expected(one, now.subject, selected) for one in (old_terms, new))
+        moves |= {"volume": grown - pair.opening, "terms": on_new_terms - grown}
     adequacy = pair.last_year(1 / previous.numbers["loss_ratio"])
     commission = pair.last_year(previous.numbers["commission"])
     return Renewed({}, pair.movement(moves), adequacy, commission)

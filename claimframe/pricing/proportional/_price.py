@@ -24,7 +24,11 @@ from claimframe.pricing.base._layer_notes import note_sized, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._price import Price
 from claimframe.pricing.experience._on_level import SUBJECT_OUT_OF_SCALE, is_out_of_scale
-from claimframe.pricing.proportional._approach import ProportionalCosting, ProportionalPrice
+from claimframe.pricing.proportional._approach import (
+    SELECTED,
+    ProportionalCosting,
+    ProportionalPrice,
+)
 from claimframe.pricing.proportional._as_if import AsIfYears, as_if_years
 from claimframe.pricing.proportional._loss_ratio import (
     LossRatio,
@@ -188,7 +192,7 @@ def proportional_price(
         "premium trend": premium_trend,
         "rate changes": history.rate_changes,
         "policy term": None if policy_term == 12 else f"{policy_term:g} months",
-        "selected attritional loss ratio": loss_ratio,
+        SELECTED: loss_ratio,
         "coefficient of variation": "from the as-if years" if cv is None else cv,
         "large losses": large,
         "catastrophes": cat,

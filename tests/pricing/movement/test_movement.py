@@ -321,6 +321,14 @@ def test_last_year_s_typed_loss_is_released_in_the_selection():
     assert price.movement["trend"].equals(renewed(JOB, trend=0.05).movement["trend"])
 
 
+def test_a_loss_that_is_typed_in_both_years_moves_with_volume_and_terms():
+    job = {"claims": table(), "premium": YEARS, "reason": "Judged"}
+    job |= {"layers": XL(limit=200, retention=150), "loss_cost": 0.09}
+    half = XL(limit=200, retention=150, share=0.5)
+    moved = renewed(job, subject_premium=15_000, layers=half, loss_cost=0.04).movement
+    assert moved.row(0)[1:] == pytest.approx((900, 450, 0, 0, 0, -675, -75, 600))
+
+
 def test_a_price_that_renewal_did_not_make():
     job = {"premium": YEARS, "trend": 0.03, "development": PATTERN}
     last_year = cf.burning_cost(table(), LAYERS, **job)

@@ -124,3 +124,10 @@ def test_the_rate_change_is_net_of_the_commission(tmp_path):
     sliding = renewed(cf.SlidingScale({0.5: 0.3, 0.7: 0.1}))
     close(sliding.at()["rate_change"], [0], atol=1e-9)
     close(sliding.at(600)["rate_change"], [1.2 * 0.7 / 0.8 - 1], rtol=1e-9)
+
+
+def test_a_loss_ratio_that_is_selected_in_both_years_moves_with_volume_and_terms():
+    old = cf.proportional_price(reserve(), HALF, loss_ratio=0.9, subject_premium=1000)
+    terms = {"loss_ratio": 0.8, "subject_premium": 1500, "previous": old}
+    new = cf.proportional_price(reserve(), cf.QuotaShare(share=0.4), **terms)
+    close(new.movement.drop("layer").row(0), [450, 225, 0, 0, 0, -135, -60, 480])
