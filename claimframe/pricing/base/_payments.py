@@ -24,13 +24,6 @@ from claimframe.reserving.development._pattern import developed_at, refuse_lags
 
 Payments: TypeAlias = Pattern | Sequence[float] | Sequence[Pattern] | Mapping[str, Pattern]
 
-ENDS_EARLY = Code(
-    "pattern_ends_early",
-    "The payment pattern stops at under 90% paid, and all the rest is taken to be paid in one more "
-    "step.",
-    serious=True,
-    remedy="Extend the pattern.",
-)
 _ON_A_CURVE = "discounted on a yield curve"
 
 
@@ -79,8 +72,12 @@ def index_timings(
 
 def _timing(pattern: Pattern, segments: Segments) -> Timing:
     row = rows_of_pattern(pattern, segments, "The payment pattern")
-    if pattern._ends_in_tail and np.isfinite(unfinished_at(pattern)[row]).any():
-        default_log().add(ENDS_EARLY)
+    if pattern._ends_in_tail and (last_age := unfinished_at(pattern)[row].min()) < np.inf:
+        finding = (
+            f"The payment pattern stops at {last_age:.0f} months and under 90% paid. All the rest "
+            "is taken to be paid in one more step."
+        )
+        default_log().add(Code("pattern_ends_early", finding, serious=True, remedy="Extend it."))
     ages = pattern._knots
     shares = np.diff(developed_at(pattern, ages, 12)[:, row], axis=0, prepend=0.0)
     segments.require(np.isfinite(shares).all(axis=0), "A payment pattern without null factors")

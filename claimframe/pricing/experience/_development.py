@@ -30,7 +30,8 @@ from claimframe.triangles.periods._periods import When, read_one
 
 ENDS_EARLY = Code(
     "pattern_ends_early",
-    "The pattern stops at under 90% developed, yet this older year is taken as fully developed.",
+    "The pattern stops at {size:.0f} months and under 90% developed. This year is older, and is "
+    "taken as fully developed.",
     serious=True,
     remedy="Extend the pattern to the age of the oldest year.",
 )
@@ -129,7 +130,8 @@ def _by_pattern(
             f"The pattern has no factor for the age of {record.describe(lacking)}. Extend it, or "
             "check as_of=."
         )
-    note_cells(notes, ENDS_EARLY, record, ages > unfinished_at(pattern)[row, None], layer=layer)
+    last_age = unfinished_at(pattern)[row, None]
+    note_cells(notes, ENDS_EARLY, record, ages > last_age, last_age, layer=layer)
     return np.where(record.in_use, developed, 1.0)
 
 

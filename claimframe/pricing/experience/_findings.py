@@ -67,8 +67,8 @@ RUNNING_YEAR = Code(
 )
 ONLY_PART_YEARS = Code(
     "part_year_unclear",
-    "Under 90% of the year was observed, and no whole year shows whether its premium is for all of "
-    "it. The premium is taken to be for the observed part.",
+    "Only {size:.0%} of the year was observed, and no whole year shows whether its premium is for "
+    "all of it. The premium is taken to be for the observed part.",
     serious=True,
     remedy="Give the premium of that part, and the coming year's as subject_premium=.",
 )
@@ -135,7 +135,7 @@ def _note_part_years(years: AsIfYears, notes: Notes) -> None:
     is_unknown = is_part & ~has_comparison & (years.covered < _NEARLY_WHOLE)
     note_cells(notes, RUNNING_YEAR, record, is_running)
     note_cells(notes, PART_YEAR, record, is_part & ~is_running & ~is_unknown)
-    note_cells(notes, ONLY_PART_YEARS, record, is_unknown)
+    note_cells(notes, ONLY_PART_YEARS, record, is_unknown, years.covered)
     note_part_years(record, notes, is_running=is_running)
 
 

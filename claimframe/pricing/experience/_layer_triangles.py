@@ -26,8 +26,8 @@ from claimframe.triangles.periods._months import month_of, start_dates
 
 BORROWED = Code(
     "pattern_borrowed",
-    "The layer has too few losses for a development pattern of its own, and takes that of a layer "
-    "with a lower retention. Higher layers develop later, so the price may be too low.",
+    "The layer has too few losses ({size:,.0f}) for its own development pattern, and takes that of "
+    "a lower layer. Higher layers develop later, so the price may be too low.",
     serious=True,
     remedy="Give the layer a pattern, or rely on another approach.",
 )
@@ -150,7 +150,7 @@ class LayerTriangles:
             shares[serves] = theirs[serves]
             lacking &= ~serves
         shares[lacking] = np.nan
-        notes.add(BORROWED, np.flatnonzero(is_borrowed & ~lacking), layer=number)
+        note_sized(notes, BORROWED, is_borrowed & ~lacking, count, layer=number)
         notes.add(NO_PATTERN, np.flatnonzero(lacking), layer=number)
         if settings.tail is None:
             self._note_growth(number, notes)

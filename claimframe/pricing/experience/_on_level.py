@@ -25,24 +25,6 @@ from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods
 
-FACTORS_AS_CHANGES = Code(
-    "rate_changes_look_like_factors",
-    "The rate changes are all near +100%, and look like factors.",
-    serious=True,
-    remedy="If they are factors such as 1.08, write 0.08.",
-)
-CHANGES_AS_FACTORS = Code(
-    "on_level_looks_like_changes",
-    "Every on-level factor cuts the premium by over half.",
-    serious=True,
-    remedy="If they are changes such as 0.08, write 1.08, or give them as rate_changes=.",
-)
-INDEX_AS_FACTORS = Code(
-    "on_level_looks_like_index",
-    "Every on-level factor multiplies the premium by over 10, as an index of rates would.",
-    serious=True,
-    remedy="Give on_level= the latest index over each year's.",
-)
 SUBJECT_OUT_OF_SCALE = Code(
     "subject_premium_out_of_scale",
     "The subject premium is {size:,.4g} times the latest year's.",
@@ -171,10 +153,15 @@ def _on_level_premium(
         raise ClaimframeError("On-levelling needs premium=.")
     if factors is not None:
         by_year = record.by_year(factors, "on_level", ["factor"])
-        if (by_year[record.in_use] < _HALF).all():
-            default_log().add(CHANGES_AS_FACTORS)
-        if (by_year[record.in_use] > _LIKE_AN_INDEX).all():
-            default_log().add(INDEX_AS_FACTORS)
+        used, log = by_year[record.in_use], default_log()
+        if (highest := used.max(initial=0)) < _HALF:
+            finding = f"The on-level factors are {highest:.3g} or less, and look like rate changes."
+            remedy = "For a change of 0.08 write 1.08, or give the changes as rate_changes=."
+            log.add(Code("on_level_looks_like_changes", finding, serious=True, remedy=remedy))
+        elif (lowest := used.min()) > _LIKE_AN_INDEX:
+            finding = f"The on-level factors are {lowest:.4g} or more, and look like a rate index."
+            remedy = "Give on_level= the latest index over each year's."
+            log.add(Code("on_level_looks_like_index", finding, serious=True, remedy=remedy))
         return record.premium * by_year, None
     claims, start = record.claims, record.years.start
     levels, listed = rate_levels(rate_changes, claims.segments, start, policy_term, claims.year_end)
@@ -210,7 +197,9 @@ def rate_levels(
     group, of_row = segments.match(keyed, "rate_changes=")
     change = floats(table.amounts(rows, "change"))
     if (change > _HALF).all() and abs(np.median(change) - 1) < _NEAR_ONE:
-        table.log.add(FACTORS_AS_CHANGES)
+        finding = f"The rate changes are all about {np.median(change):+.0%}, and look like factors."
+        remedy = "If they are factors such as 1.08, write 0.08."
+        table.log.add(Code("rate_changes_look_like_factors", finding, serious=True, remedy=remedy))
     since = start - when[:, None]
     affected = (time_earned(since + months, term) - time_earned(since, term)) / months
 
