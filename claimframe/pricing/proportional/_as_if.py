@@ -27,6 +27,8 @@ from claimframe.triangles.periods._months import day_of, first_days, period_labe
 from claimframe.triangles.periods._periods import Periods, When, read_one
 from claimframe.triangles.storage._grid import Grid
 
+_BOTH_SIGNS = 1.2  # of 2: a fall in premium alone may be true
+
 LEFT_OUT = Code(
     "origins_left_out",
     "{count} of the {origins} origins are left out, since their ultimate is null or their premium "
@@ -39,8 +41,8 @@ PARTS_ADDED = Code(
 )
 PART_PREMIUM = Code(
     "premium_to_date",
-    "The latest origin is {gone:.0%} over, and its premium is {share:.0%} of the one before. If "
-    "that is only the premium so far, its loss ratio of {ratio:.0%} is too high.",
+    "The latest origin is {gone:.0%} over, and its premium is {share:.0%} of what the earlier ones "
+    "suggest. If that is only the premium so far, its loss ratio of {ratio:.0%} is too high.",
     serious=True,
     remedy="Give the triangle the premium that is expected for the whole origin. For an "
     "indication, give the premium so far as premium=.",
@@ -201,6 +203,7 @@ def as_if_years(
         rate_changes=changes,
     )
     _note_gaps(history, notes)
+    _note_premium_to_date(history, notes)
     if is_other_premium:
         unearned = premium[grid.row_starts[1:] - 1] * half_term / calendar.grain
         share = unearned / history.by_segment(np.nan_to_num(premium) * (earned > 0)).clip(1e-300)
@@ -295,15 +298,25 @@ def _note_gaps(years: AsIfYears, notes: Notes) -> None:
     count = years.by_segment(((years.on_level_premium == 0) & ~is_empty).astype(float))
     note_figures(notes, LEFT_OUT, count > 0, segments, {"count": count, "origins": grid.origins})
 
-    last = grid.row_starts[1:] - 1
+
+def _note_premium_to_date(years: AsIfYears, notes: Notes) -> None:
+    """Warn if the premium of an origin that is still running may be only that so far.
+
+    The premium is then short of the book's usual growth, and the loss ratio is high, each by the
+    share of the origin that is gone. Each sign scores from 0, for none of that, to 1 for all of it.
+    """
+    grid, premium = years.grid, years.premium * years.on_level
+    last, steps = grid.row_starts[1:] - 1, np.clip(grid.origins - 2, 0, 3)
     gone = (grid.calendar.as_of + 1 - grid.rows[1][last]) / grid.calendar.grain
     with np.errstate(all="ignore"):
-        share = np.where(grid.origins > 1, premium[last] / premium[last - 1], np.nan)
+        growth = (premium[last - 1] / premium[last - 1 - steps]) ** (1 / np.maximum(steps, 1))
+        growth = np.where((growth > 0) & (growth < np.inf), growth, 1.0)
+        share = np.where(grid.origins > 1, premium[last] / premium[last - 1] / growth, np.nan)
         ratio = years.as_if[last] / years.on_level_premium[last]
-        losses, premiums = (
-            years.by_segment(one) - one[last] for one in (years.as_if, years.on_level_premium)
-        )
-        is_high = (ratio * np.sqrt(gone) * premiums > losses) | ((premiums <= 0) & (ratio > 0))
-        is_part = (gone < 1) & (share < np.sqrt(gone)) & is_high
+        amounts = years.as_if, years.on_level_premium
+        losses, premiums = (years.by_segment(one) - one[last] for one in amounts)
+        usual = np.where(premiums > 0, losses / premiums, 0.0)
+        short, high = (np.log([share, usual / ratio]) / np.log(gone)).clip(0, 1)
+    is_part = (gone < 1) & (short > 0.5) & (short + high > _BOTH_SIGNS)
     figures = {"gone": gone, "share": share, "ratio": ratio}
-    note_figures(notes, PART_PREMIUM, is_part, segments, figures)
+    note_figures(notes, PART_PREMIUM, is_part, np.arange(len(last)), figures)

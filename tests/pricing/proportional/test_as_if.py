@@ -194,3 +194,30 @@ def test_the_losses_of_risks_attaching_fall_half_a_term_later():
     close(written.detail["trend"], 1.05 ** (2025 - YEARS))
     with pytest.raises(cf.ClaimframeError, match="Price them apart"):
         cf.proportional_price(reserve(), [treaty, TREATY])
+
+
+def running(month, premiums, volumes):
+    """Five years at a loss ratio of 60%, whose claims are paid as they happen."""
+    rows = [
+        (2020 + n, age, 0.6 * volume * min(age / 12, 1), premium)
+        for n, (premium, volume) in enumerate(zip(premiums, volumes, strict=True))
+        for age in range(month, 12 * (4 - n) + month + 1, 12)
+    ]
+    cells = pl.DataFrame(rows, ["year", "age", "paid", "premium"], orient="row")
+    roles = {"origin": "year", "age": "age", "values": "paid", "exposure": "premium"}
+    return cf.chain_ladder(cf.Triangle.from_frame(cells, **roles, cumulative=True))
+
+
+@pytest.mark.parametrize("month", [9, 10, 11])
+@pytest.mark.parametrize(("growth", "rise"), [(1.1, 0.12), (1.25, 0.0), (0.85, 0.0)])
+def test_a_premium_to_date_shows_through_growth_and_a_rate_rise(month, growth, rise):
+    volumes = [1000 * growth**n for n in range(5)]
+    whole = [*volumes[:-1], volumes[-1] * (1 + rise)]
+    to_date = [*whole[:-1], whole[-1] * month / 12]
+    terms = {"rate_changes": {"2024-01-01": rise}, "policy_term": 0, "strict": True}
+    treaty = cf.QuotaShare(share=0.5)
+    with pytest.raises(cf.ClaimframeError, match=f"premium is {month / 12:.0%} of what"):
+        cf.proportional_price(running(month, to_date, volumes), treaty, **terms)
+    cf.proportional_price(running(month, whole, volumes), treaty, **terms)
+    shrunk = [*volumes[:-1], volumes[-1] * month / 12]
+    cf.proportional_price(running(month, to_date, shrunk), treaty, **terms)
