@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats
-from claimframe._core._basis import common, meet, only, require_same, unit_factor
+from claimframe._core._basis import common, meet, only, require_same
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
@@ -20,7 +20,7 @@ from claimframe.finance._payments import inputs_of, states_of
 from claimframe.io.saving._stored import FilePath
 from claimframe.reserving import Review
 from claimframe.reserving.analysis._movement import later_rows
-from claimframe.reserving.judgement.review._currencies import rates_of
+from claimframe.reserving.judgement.review._currencies import rates_of, reporting_factor
 from claimframe.triangles._triangle import Triangle, contents_of
 from claimframe.triangles.periods._months import longest_grain
 from claimframe.triangles.storage._amounts import Amounts
@@ -58,7 +58,10 @@ def booked_triangle(reviews: Iterable[Review | FilePath], *, strict: bool = Fals
     """
     closes = _in_order(reviews)
     bases = {f"the review of {close.triangle.valuation}": close.basis for close in closes}
-    scales = [unit_factor(close.basis.unit, closes[-1].basis.unit) for close in closes]
+    units, rates = [c.basis.unit for c in closes], [states_of(c)[0].inputs.rates for c in closes]
+    scales = [
+        reporting_factor((u, units[-1]), r, rates[-1]) for u, r in zip(units, rates, strict=True)
+    ]
     require_same(bases, ["measure", "cover", "origin_kind", *["unit"] * (None in scales)])
     grids = [contents_of(close.triangle).grid for close in closes]
     grid, notes = _grid_of_all(grids), triangle_notes()
@@ -78,7 +81,7 @@ def booked_triangle(reviews: Iterable[Review | FilePath], *, strict: bool = Fals
 
     is_material = np.abs(left) > 1e-6 * np.bincount(grid.rows[0], np.nan_to_num(last["paid"]))
     note_figures(notes, LEFT_UNPAID, is_material, np.arange(len(left)), {"unpaid": left})
-    for code in meet(bases, ["claim_part"]):
+    for code in meet(bases, ["claim_part", "earned"], remedies={"earned": "Give all earned=True."}):
         notes.add(code, np.arange(len(left)))
     if np.isnan(cells["ibnr"]).all():
         del cells["ibnr"]

@@ -20,6 +20,7 @@ _NAMES_THE_RATE = re.compile(r"(?i)(spot[ _]?)?(rate|yield)s?|spot")
 _TERM = r"(?i)^\s*(\d+(?:[.,]\d+)?)\s*(y|yrs?|years?|m|mo|months?)?\s*$"
 _HIGHEST_PLAIN_RATE = 0.25  # above it, a rate is more likely in percent than not
 _SMALL_GAP = 0.001  # between the rates on both sides of a blank
+_LATEST_START = 5  # years
 _LONGEST_TERM = 30  # years, beyond which a blank hardly bears on claims
 _LOWEST_PEAK = 0.001  # that a whole curve in percent is likely to have
 
@@ -86,7 +87,12 @@ def _years(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:
         "Write terms as 10, 10Y or 6M, and name the range of the rates with cf.Source(cells=).",
     )
     in_months = text.str.extract(_TERM, 2).str.contains("(?i)^m").fill_null("month" in name.lower())
-    return rows.select(years=pl.when(in_months).then(number / 12).otherwise(number)).to_series()
+    years = rows.select(years=pl.when(in_months).then(number / 12).otherwise(number))["years"]
+    if years.n_unique() > 1 and (first := years.sort()[0]) > _LATEST_START:
+        finding = f"The curve starts at {first:g} years, so all earlier payments get that rate."
+        remedy = f"If the terms are months, write them as {first:g}M."
+        warn(Code("curve_incomplete", finding, serious=True, remedy=remedy))
+    return years
 
 
 def _as_shares(rates: pl.Series, percent: bool | None) -> pl.Series:

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, ratio, sums_by
-from claimframe._core._basis import Basis, meet, require_same, unit_factor
+from claimframe._core._basis import Basis, meet, require_same
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import check_not_reserved
@@ -36,8 +36,10 @@ from claimframe.finance._reconciliation import (
 )
 from claimframe.io.parsing._source import Data
 from claimframe.reserving import Reserve, Review
+from claimframe.reserving.judgement.review._currencies import Rates, reporting_factor
 from claimframe.reserving.results._reserve import estimate_of, reserve_of
 
+_SAME_EARNED = {"earned": "Book both closes from reviews with earned=True."}
 _MATERIAL = 0.001  # of the unpaid amount
 
 
@@ -104,7 +106,7 @@ def ifrs17(
     check_not_reserved(grid.segments.by, [*STEPS, "closing", "years", "rate"])
     currency, rates = (inputs.currency, inputs.rates) if inputs else (None, None)
     basis = replace(review.basis, discount="discounted")
-    scale = 1.0 if previous is None else _follow_on(previous, basis, currency, notes)
+    scale = 1.0 if previous is None else _follow_on(previous, basis, currency, rates, notes)
 
     since = before.payments.grid.calendar.as_of if before else None
     locked = locked_curves(locked_in, before.locked if before else {}, since, payments, notes)
@@ -145,7 +147,9 @@ def ifrs17(
     )
 
 
-def _follow_on(previous: Liability, basis: Basis, currency: str | None, notes: Notes) -> float:
+def _follow_on(
+    previous: Liability, basis: Basis, currency: str | None, rates: Rates | None, notes: Notes
+) -> float:
     """Refuse a close of something else, and return what turns its unit into today's."""
     bases = {"the last close": previous.basis, "this one": basis}
     if previous.basis.valued and basis.valued and previous.basis.valued >= basis.valued:
@@ -157,9 +161,9 @@ def _follow_on(previous: Liability, basis: Basis, currency: str | None, notes: N
             "The two closes differ in currency=. Book the last one again with the same key, and "
             "its own rates=."
         )
-    scale = unit_factor(previous.basis.unit, basis.unit)
+    scale = reporting_factor((previous.basis.unit, basis.unit), previous._position.rates, rates)
     require_same(bases, ["measure", "cover", "origin_kind", *["unit"] * (scale is None)])
-    for code in meet(bases, ["claim_part", "records_from"]):
+    for code in meet(bases, ["claim_part", "records_from", "earned"], remedies=_SAME_EARNED):
         notes.add(code, 0)
     return scale or 1.0
 

@@ -66,3 +66,8 @@ def test_a_blank_rate_warns(rates, message):
 def test_blanks_that_cannot_matter_are_left_out():
     sheet = {"term": [1, 2, 3, 50], "EUR": [2.0, None, 2.05, None]}
     assert cf.read_curve(sheet, percent=True)["years"].to_list() == [1, 3]
+
+
+def test_terms_that_may_be_months_warn():
+    with pytest.warns(cf.ClaimframeWarning, match="starts at 12 years"):
+        cf.read_curve({"term": [12, 24, 60], "EUR": [2.0, 2.5, 3.0]}, percent=True)

@@ -124,3 +124,29 @@ def test_only_earlier_claims_have_a_rate_change_and_release_their_adjustment():
     close(value["rate_change"], share * unpaid * (1 - discount), rtol=1e-6)
     close(value["past_service"], 5e5 * discount, rtol=1e-6)
     close(adjustment["current_service"], (1 - share) * adjustment["closing"], rtol=1e-6)
+
+
+def test_a_close_with_future_claims_does_not_follow_on_in_silence():
+    def codes(earlier, **options):
+        before, now = exact(earlier.triangle(), **options), exact(june.triangle(), earned=True)
+        lic = cf.ifrs17(now, discount=0.04, previous=cf.ifrs17(before, discount=0.04))
+        return [
+            result.notes["code"].to_list() for result in (lic, cf.booked_triangle([before, now]))
+        ]
+
+    june = replace(MARCH, as_of=month(2024, 6), keys=())
+    assert codes(replace(june, as_of=month(2024, 3))) == [["basis_differs"]] * 2
+    assert codes(replace(june, as_of=month(2023))) == [[], []]
+
+
+@pytest.mark.parametrize("rates", [(0.98, 1), (1, 0.98)])
+def test_a_currency_at_parity_is_still_a_foreign_one(rates):
+    first, second = (
+        {"currency": "line", "rates": {"liability": rate, "motor": 1}} for rate in rates
+    )
+    before = exact(View(as_of=View().as_of - 12).triangle(), **first)
+    now = cf.review(View().triangle(), previous=before, **second)
+    lic = cf.ifrs17(now, discount=0.0, previous=cf.ifrs17(before, discount=0.0))
+    close(steps(lic)["exchange"], before.total["unpaid"][0] * (rates[1] / rates[0] - 1))
+    assert "basis_differs" not in now.notes["code"]
+    close(cf.booked_triangle([before, now]).latest()["paid"].sum(), now.total["paid"].sum())

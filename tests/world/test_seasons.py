@@ -292,3 +292,17 @@ def test_an_exchange_rate_the_wrong_way_round_warns():
 
     assert "rate_inverted" in codes(0.0062, 155)
     assert "rate_inverted" not in codes(0.0062, 0.002)  # a devaluation
+
+
+@quiet
+def test_a_segment_in_its_first_year_takes_its_a_priori_from_the_pool():
+    view = at_month(6)
+    old = view.movements().filter(MOTOR)
+    new = old.filter(pl.col("start") >= month(2024, 1))
+    rows = pl.concat([old, new.with_columns(pl.col("claim") + 10**6, line=pl.lit("new"))])
+    premium = view.premium.filter(MOTOR)
+    premium = pl.concat([premium, premium.tail(1).with_columns(line=pl.lit("new"))])
+    triangle = history(rows, view, by="line").triangle(step="quarter", exposure=premium)
+    review = cf.review(triangle, earned=True, pool=[])
+    truth = view.incurred.truth.filter(MOTOR, pl.col("origin").dt.year() == 2024)["unpaid"]
+    close(review.total["unpaid"][1], truth.item(), rtol=0.02)

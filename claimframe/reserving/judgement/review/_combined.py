@@ -93,6 +93,16 @@ def _of_parts(name: str) -> Any:
     return cached_property(table)
 
 
+def _only_of_parts(name: str) -> Any:
+    """Return the method that refuses what only a single part has."""
+
+    def refuse(self: Combined, *arguments: object, **options: object) -> NoReturn:
+        example = f"parts[{next(iter(self._parts))!r}].{name}"
+        raise MissingTableError(f"Each part has its own {name}. Use {example}.")
+
+    return refuse
+
+
 class Combined(Review):
     """It holds the parts, and has no methods or decisions of its own."""
 
@@ -113,6 +123,10 @@ class Combined(Review):
     link_ratios = _of_parts("link_ratios")
     progress = _of_parts("progress")
     movement = _of_parts("movement")
+    selections: Any = property(_only_of_parts("selections"))
+    development_of = _only_of_parts("development_of")
+    claims_behind = _only_of_parts("claims_behind")
+    actual_vs_expected = _only_of_parts("actual_vs_expected")
 
     @property
     def parts(self) -> dict[str, Review]:
@@ -189,10 +203,6 @@ class Combined(Review):
         note = pl.when(pl.col("note").null_count() == 0).then(pl.col("note").first())
         return table.agg(pl.col("effect").sum(), note=note).select(list(SCHEMA))
 
-    @property
-    def selections(self) -> NoReturn:
-        self._refuse("selections")
-
     def total_by(self, by: str | Sequence[str] | None = None) -> pl.DataFrame:
         keys, grid = names_of(by), self.triangle._contents.grid
         parts = [_tables.reporting_amounts(part._state) for part in self._parts.values()]
@@ -214,15 +224,6 @@ class Combined(Review):
         if opened.find(PART):
             return super().allocate(table, on=on, amount=amount)
         return self._stacked(lambda part: part.allocate(rows, on=on, amount=amount))
-
-    def development_of(self, value: str, where: object = None) -> NoReturn:
-        self._refuse("development_of")
-
-    def claims_behind(self, claims: object, top: int = 10) -> NoReturn:
-        self._refuse("claims_behind")
-
-    def actual_vs_expected(self, later: Triangle) -> NoReturn:
-        self._refuse("actual_vs_expected")
 
     def with_method(
         self, name: str, function: Callable[..., Reserve], /, *arguments: Any, **options: Any
@@ -270,10 +271,6 @@ class Combined(Review):
         with quietly():  # the parts have given their warnings
             estimate = stacked_estimate(estimates, self._correlation, self.assumptions)
             return Reserve(estimate, strict=False)
-
-    def _refuse(self, what: str) -> NoReturn:
-        example = f"parts[{next(iter(self._parts))!r}].{what}"
-        raise MissingTableError(f"Each part has its own {what}. Use {example}.")
 
     def _summary(self) -> Summary:
         heading = f"Review of {counted(len(self._parts), 'part')} as of {self.triangle.valuation}"

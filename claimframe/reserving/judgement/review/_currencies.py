@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats
+from claimframe._core._basis import unit_factor
 from claimframe._core._errors import ClaimframeError, check_number, nearest
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, as_text
@@ -22,6 +24,8 @@ from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents
+
+Rates: TypeAlias = Mapping[str, float]
 
 _SCALE_WORDS = {1.0: "", 1e3: " thousands", 1e6: " millions", 1e9: " billions"}
 
@@ -53,17 +57,29 @@ def read_rates(
     return checked
 
 
-def rates_of(currencies: pl.Series, rates: Mapping[str, float]) -> Floats:
+def rates_of(currencies: pl.Series, rates: Rates) -> Floats:
     """Return the rate of each of these currencies, or NaN."""
     found = as_text(currencies).replace_strict(rates, default=None, return_dtype=pl.Float64)
     return found.to_numpy()
 
 
-def reporting_unit(unit: str | None, rates: Mapping[str, float]) -> str:
+def reporting_unit(unit: str | None, rates: Rates) -> str:
     """Return the currency whose rate is 1, on the scale of the triangle's unit."""
     names = [name for name, rate in rates.items() if rate == 1]
     currency = names[0] if len(names) == 1 else "the reporting currency"
     return currency + _SCALE_WORDS[scale_of(unit or "")]
+
+
+def reporting_factor(
+    units: tuple[str | None, str | None], then: Rates | None, now: Rates | None
+) -> float | None:
+    """Return what turns one close's reporting unit into another's, or None if they differ.
+
+    A second currency may stand at a rate of 1 too, and the unit then has no name.
+    """
+    if any((now or {}).get(name) == 1 for name, rate in (then or {}).items() if rate == 1):
+        return scale_of(units[0] or "") / scale_of(units[1] or "")
+    return unit_factor(*units)
 
 
 def converted_triangle(

@@ -15,6 +15,7 @@ from claimframe.reserving.analysis._movement import later_rows
 from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._spans import with_tail
+from claimframe.reserving.judgement.review._currencies import Rates, reporting_factor
 from claimframe.reserving.judgement.review._earned import earned_by_time
 from claimframe.reserving.judgement.review._factors import tails_of
 from claimframe.reserving.judgement.review._methods import Inputs
@@ -44,7 +45,8 @@ def changes_since(earlier: State, later: State) -> list[Code]:
     bases = {"the previous review": then.triangle.basis, "this one": now.triangle.basis}
     scale, differences = other_amounts(bases)
     was, total = then.reporting_triangle.basis, now.reporting_triangle.basis
-    if then.rates and now.rates and unit_factor(was.unit, total.unit) is None:
+    is_same_currency = reporting_factor((was.unit, total.unit), then.rates, now.rates) is not None
+    if then.rates and now.rates and not is_same_currency:
         totals = {"the previous review's total": was, "this one's": total}
         differences += meet(totals, ["unit"], remedies={"unit": _ONE_CURRENCY})
     given = [name for name in then.given if getattr(then, name) is not False]
@@ -55,7 +57,7 @@ def changes_since(earlier: State, later: State) -> list[Code]:
         *dropped_assumptions(given, now, "The previous review"),
         *_repeated_tail(earlier, later),
         *_repeated_shares(then, later),
-        *_inverted_rates(then.rates or {}, now.rates or {}),
+        *(_inverted_rates(then.rates or {}, now.rates or {}) if is_same_currency else ()),
         *_repeated_ages(then, now),
     ]
 
@@ -191,10 +193,8 @@ def _repeated_shares(earlier: Inputs, later: State) -> Iterator[Code]:
         )
 
 
-def _inverted_rates(before: Mapping[str, float], after: Mapping[str, float]) -> Iterator[Code]:
+def _inverted_rates(before: Rates, after: Rates) -> Iterator[Code]:
     """Warn of an exchange rate that has moved far, and to near the inverse of what it was."""
-    if not any(after.get(name) == 1 for name, rate in before.items() if rate == 1):
-        return
     for name in sorted(before.keys() & after.keys()):
         then, now = before[name], after[name]
         if abs(np.log(now / then)) > max(np.log(_FAR_RATE), 3 * abs(np.log(now * then))):

@@ -224,9 +224,12 @@ class State:
     def a_priori(self) -> Floats:
         """The a priori ultimates: by the given loss ratios, else Cape Cod's, else the methods'."""
         found = self.given_loss_ratios * self.inputs.latest["exposure"]
+        # A segment in its first period has no development from which to take a loss ratio.
+        grid = self.inputs.grid
+        has_history = (grid.first + grid.calendar.grain <= grid.calendar.as_of + 1)[grid.rows[0]]
         for name in ("reported_cape_cod", "paid_cape_cod"):
             if name in self.recipes and (prior := self.fit(name)._estimate.prior) is not None:
-                found = np.where(np.isnan(found), prior, found)
+                found = np.where(np.isnan(found) & has_history, prior, found)
         if np.isnan(found).any():
             # Without premium the best estimate's prior is only a trend, so fit it to the claims.
             earned, prior = self.inputs.earned_share, self.fit(BEST)._estimate.prior
