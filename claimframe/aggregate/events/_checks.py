@@ -242,7 +242,8 @@ def note_total_segment(table: Table, events: RatedEvents | SimulatedEvents) -> N
                     table,
                     "total_segment",
                     f"The losses of {segments.name(number)} are the sum of other segments', so "
-                    "the whole book counts them twice.",
+                    f"the whole book counts them twice. They are {size[number] / size.sum():.0%} "
+                    "of its average annual loss.",
                     "Filter it out, or filter out its parts.",
                 )
                 return

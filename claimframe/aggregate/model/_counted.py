@@ -1,4 +1,4 @@
-"""Where counts meet sizes, and totals meet each other, on different bases.
+"""Counts and sizes, or several totals, that are on different bases.
 
 A count depends on the amounts in two ways. A trend, a cap or a treaty moves the threshold: more
 claims pass 1,000,000 at next year's prices than passed it when they occurred. And a layer leaves

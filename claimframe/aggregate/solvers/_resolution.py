@@ -227,7 +227,7 @@ class Resolution:
         if order != 1:
             tables = self._expect(lambda s, row: np.maximum(x[row] - s, 0) ** order, len(x))
             return tables + self._one_claim(lambda law, x, y: law._integral(x, y, order, -1), x, x)
-        (cell, share) = self._locate(x)
+        cell, share = self._locate(x)
         passed = self._passed(x)
         jumps = self._areas[0][passed] + self._sums[0][passed] * (x - self.amounts[passed - 1])
         partial = share * self.step * (self._sums[1][cell] + share * self.masses[cell] / 2)

@@ -328,7 +328,7 @@ class ZeroModified(CountLaw):
         return self._ratio * self.law._factorial(order)
 
     def _cumulants(self) -> tuple[float, float, float]:
-        (mean, variance, third) = self.law._cumulants()
+        mean, variance, third = self.law._cumulants()
         c = self._ratio
         if math.isinf(third) or c > 2:
             return super()._cumulants()

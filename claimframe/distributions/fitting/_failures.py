@@ -29,8 +29,8 @@ IMPOSSIBLE = Code(
 _NOTABLE = 0.3  # of the largest drift: a parameter that moved less is not named
 IRREGULAR = Code(
     "errors_not_valid",
-    "The shape is -0.5 or less, so the distribution ends just above the largest claim. The "
-    "likelihood then gives no valid standard errors.",
+    "The shape is {:.2f}. At -0.5 or less, the distribution ends just above the largest claim, and "
+    "the likelihood gives no valid standard errors.",
     serious=True,
     remedy="Look for a policy limit, and give it as censored_at=.",
 )
@@ -38,6 +38,13 @@ UNSTABLE_MOMENTS = Code(
     "moments_without_variance",
     "Under the fitted distribution the matched moments have no variance, so the standard errors "
     "are null. Maximum likelihood has them.",
+)
+AT_LARGEST = Code(
+    "ends_at_largest",
+    "The distribution is taken to end at the largest claim, {:,.10g}, so any cover above that is "
+    "priced at 0.",
+    serious=True,
+    remedy="Give the largest possible loss as fixed={'maximum': ...}.",
 )
 _LEAST_REGULAR_SHAPE = -0.5  # Smith (1985)
 
@@ -50,6 +57,19 @@ def note_below_start(notes: Notes, sample: Sample, tried: Flags, start: Floats, 
     code = Code("impossible_data", finding, serious=True, remedy=remedy)
     note_each(notes, code, too_small, sample.smallest)
     return too_small
+
+
+def note_past_end(notes: Notes, sample: Sample, tried: Flags, end: Floats) -> Flags:
+    """Note and return the segments with claims that pass the maximum, or may do so."""
+    segment, weight, (amount,) = sample.passed
+    reaching = segment[(weight > 0) & (amount >= end[segment])]
+    passes = np.isinf(end) | np.isin(np.arange(len(end)), reaching)
+    if len(sample.exact[0]):
+        passes |= sample.summary.end > end
+    finding = "Some claims pass the maximum of {:,.10g}, or may since they are censored there."
+    code = Code("impossible_data", finding, serious=True, remedy="Give a higher fixed= maximum.")
+    note_each(notes, code, tried & passes, end)
+    return tried & passes
 
 
 def note_failures(notes: Notes, estimates: ParameterEstimates, tried: Flags, advice: str) -> None:
@@ -83,14 +103,14 @@ def drop_invalid_errors(
     if not isinstance(sample.data, LossTable) or not estimates.free:
         return notes
     if method == "moments":
-        code, invalid = UNSTABLE_MOMENTS, _lacks_moments(estimates, sample.data, family)
+        invalid = _lacks_moments(estimates, sample.data, family)
+        notes.add(UNSTABLE_MOMENTS, np.flatnonzero(invalid))
     elif family is GeneralizedPareto:
-        code = IRREGULAR
         invalid = estimates.converged & (estimates.values[shape] <= _LEAST_REGULAR_SHAPE)
+        note_each(notes, IRREGULAR, invalid, estimates.values[shape].round(2))
     else:
         return notes
     estimates.covariance[invalid] = np.nan
-    notes.add(code, np.flatnonzero(invalid))
     return notes
 
 

@@ -17,10 +17,12 @@ from claimframe._core._notes import Code, Notes
 from claimframe.distributions._registry import SEVERITIES, Summary
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._failures import (
+    AT_LARGEST,
     TOO_FEW,
     drop_invalid_errors,
     note_below_start,
     note_failures,
+    note_past_end,
 )
 from claimframe.distributions.fitting._fit_mixed import fit_mixed
 from claimframe.distributions.fitting._fit_spliced import fit_spliced
@@ -29,7 +31,6 @@ from claimframe.distributions.fitting._likelihood import collapsed, fit_terms, f
 from claimframe.distributions.fitting._moment_fit import Moments, fit_moments, sample_moments
 from claimframe.distributions.fitting._samples import Sample, arrange
 from claimframe.distributions.fitting._scales import (
-    AT_LARGEST,
     ends_at_largest,
     has_enough_claims,
     plain_family,
@@ -160,7 +161,7 @@ def fit_sample(
     if row.location is not None:
         wanted &= ~note_below_start(notes, sample, wanted, origin, row.location)
     if row.end is not None:
-        wanted &= ~_note_past_end(notes, sample, wanted, scales[row.end].start)
+        wanted &= ~note_past_end(notes, sample, wanted, scales[row.end].start)
     notes.add(AT_SMALLEST, np.flatnonzero(is_at_smallest & wanted))
     note_each(notes, AT_LARGEST, is_at_largest & wanted, sample.summary.end)
 
@@ -177,19 +178,6 @@ def fit_sample(
     return sample.fit(
         family, method, estimates, notes, _free=free, _build=family, _notes_on_errors=on_errors
     )
-
-
-def _note_past_end(notes: Notes, sample: Sample, tried: Flags, end: Floats) -> Flags:
-    """Note and return the segments with claims that pass the maximum, or may do so."""
-    segment, weight, (amount,) = sample.passed
-    reaching = segment[(weight > 0) & (amount >= end[segment])]
-    passes = np.isinf(end) | np.isin(np.arange(len(end)), reaching)
-    if len(sample.exact[0]):
-        passes |= sample.summary.end > end
-    finding = "Some claims pass the maximum of {:,.10g}, or may since they are censored there."
-    code = Code("impossible_data", finding, serious=True, remedy="Give a higher fixed= maximum.")
-    note_each(notes, code, tried & passes, end)
-    return tried & passes
 
 
 def _origins(

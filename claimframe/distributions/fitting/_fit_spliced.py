@@ -17,6 +17,7 @@ from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Notes
 from claimframe.distributions._registry import SEVERITIES
 from claimframe.distributions.fitting._failures import (
+    AT_LARGEST,
     TOO_FEW,
     drop_invalid_errors,
     note_below_start,
@@ -26,7 +27,6 @@ from claimframe.distributions.fitting._fitted import Fit, check_fixed, note_each
 from claimframe.distributions.fitting._likelihood import Scale, fit_terms, free_names
 from claimframe.distributions.fitting._samples import JoinedFormulas, Sample, Side
 from claimframe.distributions.fitting._scales import (
-    AT_LARGEST,
     ends_at_largest,
     has_enough_claims,
     plain_family,

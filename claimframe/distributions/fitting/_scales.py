@@ -9,19 +9,10 @@ from typing import Any
 import numpy as np
 
 from claimframe._core._arrays import Flags
-from claimframe._core._notes import Code
 from claimframe.distributions._registry import SEVERITIES, Summary
 from claimframe.distributions.fitting._fitted import check_family
 from claimframe.distributions.fitting._likelihood import Scale
 from claimframe.distributions.fitting._samples import Sample, Side
-
-AT_LARGEST = Code(
-    "ends_at_largest",
-    "The distribution is taken to end at the largest claim, {:,.10g}, so any cover above that is "
-    "priced at 0.",
-    serious=True,
-    remedy="Give the largest possible loss as fixed={'maximum': ...}.",
-)
 
 
 def plain_family(given: object, *more: type) -> type:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -24,14 +25,14 @@ from claimframe.losses._years import weights_of_sizes
 
 POOLED = Code(
     "segments_pooled",
-    "The claims of all segments are pooled into one distribution.",
+    "The claims of all {:,} segments are pooled into one distribution.",
     serious=True,
     remedy="Filter the table to one segment, or confirm the pooling with regroup().",
 )
 EXHAUSTED = Code(
     "risk_set_empty",
-    "All claims with the lower thresholds end before the higher thresholds start, so the larger "
-    "claims get no weight.",
+    "The claims with the lower thresholds all end by {:,.10g}, before the higher thresholds start, "
+    "so the larger claims get no weight.",
     serious=True,
     remedy="Use losses.above(...) with a higher threshold.",
 )
@@ -70,7 +71,8 @@ class Empirical(Discrete):
                 "from_losses takes a LossTable or GroupedLosses. "
                 "For amounts, use cf.Empirical(amounts)."
             )
-        notes.add(POOLED, [0] if len(segments) > 1 else [])
+        if len(segments) > 1:
+            notes.add(replace(POOLED, finding=POOLED.finding.format(len(segments))), 0)
         notes.report(Segments(pl.DataFrame()), strict=False)
         return law
 
@@ -164,7 +166,8 @@ def _individual(losses: LossTable, notes: Notes) -> Empirical:
     steps = product_limit(claims, np.zeros_like(claims.segment))
     left = steps.survival[-1]
     _note_open_end(notes, left)
-    notes.add(EXHAUSTED, [0] if (steps.survival[:-1] == 0).any() else [])
+    if len(ends := steps.amount[:-1][steps.survival[:-1] == 0]):
+        notes.add(replace(EXHAUSTED, finding=EXHAUSTED.finding.format(ends[0])), 0)
     masses = -np.diff(steps.survival, prepend=1.0)
     amounts = np.append(steps.amount, steps.amount[-1])
     return Empirical(amounts, probabilities=np.append(masses, left))

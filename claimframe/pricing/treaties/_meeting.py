@@ -1,4 +1,4 @@
-"""Where a treaty meets claims: what they lack for it, and the basis of each side after it."""
+"""The basis of each side of a treaty, and warnings where the claims do not suit the treaty."""
 
 from __future__ import annotations
 
@@ -84,7 +84,7 @@ def side_basis(
         limit = gross.cover_limit or math.inf  # one origin's claims are of two treaty years
     threshold = gross.threshold
     if side == "ceded" and threshold:
-        lacks_claims = any(_short_of(threshold, one, with_shares=True) for one in programmes)
+        lacks_claims = any(_reaching_below(threshold, one, with_shares=True) for one in programmes)
         threshold = threshold if lacks_claims else 0.0
     cap = limit if math.isfinite(limit) else None
     return replace(gross, cover=COVERS[side], claim_part=part, cover_limit=cap, threshold=threshold)
@@ -149,7 +149,7 @@ def already_ceded(basis: Basis, treaties: Sequence[Treaty]) -> list[Code]:
     return meet(bases, [part], remedies={part: remedy})
 
 
-def _short_of(
+def _reaching_below(
     threshold: float, stages: Sequence[Stage], *, with_shares: bool, gap: float = 0.0
 ) -> list[Treaty]:
     """Return the treaties that would have paid for claims below the threshold."""
@@ -181,7 +181,9 @@ def missing_below(thresholds: Sequence[float], stages: Sequence[Stage], side: Si
     """
     found = []
     for threshold, programme in zip(thresholds, programmes_in(stages), strict=True):
-        short = threshold and _short_of(threshold, programme, with_shares=False, gap=_SMALL_GAP)
+        short = threshold and _reaching_below(
+            threshold, programme, with_shares=False, gap=_SMALL_GAP
+        )
         size = described(float(threshold))
         for layer in layers_in([short or []]):
             if layer.per != "risk":
@@ -211,7 +213,7 @@ def claim_faults(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
         year = treaty_years(claims)
         year -= year.min()
         losses = Occurrences(year, claims.amount * claims.weight, int(year.max()) + 1)
-        found += _split_years(losses, claims.segment, layers, math.nan, _ACROSS)
+        found += _stop_losses_apart(losses, claims.segment, layers, math.nan, _ACROSS)
     return found + _split_claim_events(claims, treaties)
 
 
@@ -225,7 +227,7 @@ def stop_loss_notes(claims: Claims, stages: Sequence[Stage]) -> list[Code]:
     return [STOP_LOSS_FOR_EACH] if is_apart else []
 
 
-def _split_years(
+def _stop_losses_apart(
     losses: Occurrences, segment: Ints, layers: Sequence[Layer], premium: float, across: str
 ) -> list[Code]:
     """Warn of a stop loss whose retention is in scale with the whole book, and not its segments."""
@@ -299,7 +301,7 @@ def table_faults(
         year, amount = (years.rows[name].to_numpy() for name in ("year", "amount"))
         losses = Occurrences(year, amount, years.years, years.weights)
         subject = float(premium) if isinstance(premium, Real) else math.nan
-        found += _split_years(losses, years.segment, layers, subject, "use events.sum()")
+        found += _stop_losses_apart(losses, years.segment, layers, subject, "use events.sum()")
     layers = [layer for layer in layers_in([treaties]) if layer.per == "event"]
     if not layers or "event" not in table.rows.columns:
         return found
