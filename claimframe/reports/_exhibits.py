@@ -51,6 +51,7 @@ from claimframe.triangles.periods._months import month_of, period_label
 from claimframe.triangles.storage import _views
 
 _LARGEST_CLAIMS = 25
+_NAMES_OF_TABLES = {"Threshold scan": "scan", "Programmes": "programmes", "Trends": "trends"}
 _TERMS = {
     "paid": "column of paid amounts",
     "reported": "column of reported amounts",
@@ -68,10 +69,9 @@ def parts_of(given: Any) -> dict[str, Any] | Any:
             return members[0]
         given = named(given)
     elif are_prices:
-        is_selected = len(members) == 1 and members[0].approaches
-        return (
-            Prices(members[0].approaches, members[0]) if is_selected else Prices(named(given), None)
-        )
+        if len(members) == 1 and members[0].approaches:  # a selected price
+            return Prices(members[0].approaches, members[0])
+        return Prices(named(given), None)
     if not (isinstance(given, Mapping) and given):
         return given
     results, parts = named(given), dict[str, Any]()
@@ -89,7 +89,12 @@ def parts_of(given: Any) -> dict[str, Any] | Any:
 
 
 def exhibit_of(result: Any) -> Exhibit:
-    """Return the exhibit with its basis, its inputs, and its assumptions in words."""
+    """Return the exhibit with its basis, its inputs, and its assumptions in words.
+
+    A dict of results has one exhibit of them all.
+    """
+    if isinstance(result, dict) and result:
+        return joined({name: exhibit_of(part) for name, part in result.items()})
     exhibit = _exhibit(result)
     basis = basis_of(result, exhibit)
     stated = {"basis": repr(basis)} if known_parts(basis) else {}
@@ -157,7 +162,7 @@ def _exhibit(result: Any) -> Exhibit:
             tables |= {} if result.exposure is None else {"exposure": result.exposure}
             title, tables = (
                 _views.heading(contents_of(result)),
-                {"latest": result.latest()} | tables,
+                {"latest": result.latest(), **tables},
             )
             return Exhibit(title, tables, notes=result.notes, inputs=[result])
         case ClaimHistory():
@@ -177,11 +182,10 @@ def _exhibit(result: Any) -> Exhibit:
         case Result():
             return result.__exhibit__()
         case pl.DataFrame():
-            title, charts = title_of_table(result) or "Table", list(charts_of(result))
-            name = {"Threshold scan": "scan", "Programmes": "programmes", "Trends": "trends"}.get(
-                title, "table"
-            )
-            return Exhibit(title, {name: result}, charts=[] if name == "table" else charts)
+            title = title_of_table(result) or "Table"
+            name = _NAMES_OF_TABLES.get(title)
+            charts = list(charts_of(result)) if name else []
+            return Exhibit(title, {name or "table": result}, charts=charts)
     raise ClaimframeError(
         f"There is no report of a {type(result).__name__}. Give a result, a triangle, a "
         "distribution or a table; or several of them in a dict, by the names that the "
@@ -198,12 +202,8 @@ def _of_reserve(reserve: Reserve) -> Exhibit:
             tables["quantiles"] = reserve.quantile([0.05, 0.5, 0.75, 0.95, 0.995])
     known = reserve.total.drop_nulls(["reserve", "latest"])
     left_out = count - known.height if count > 1 else 0
-    names = [
-        "reserve",
-        "latest",
-        "ultimate",
-        *["std_error"] * (count == 1 and "std_error" in known),
-    ]
+    names = ["reserve", "latest", "ultimate"]
+    names += ["std_error"] if count == 1 and estimate.uncertainty else []
     scope = f" of {known.height:,} segments" if left_out else ""
     sums = {n: float(known[n].sum()) if known[n].count() else None for n in names}
     figures = money({words(name) + scope: amount for name, amount in sums.items()})
@@ -246,12 +246,8 @@ def _of_reviews(reviews: dict[str, Review]) -> Exhibit:
     first = next(iter(reviews.values()))
     reported = ["case", "ibnr"] if all(review.reported for review in reviews.values()) else []
     measures: list[Any] = ["paid", *reported, "unpaid", "ultimate"]
-    book = pl.concat(
-        compare_reviews(reviews, measure=name, by=[]).select(
-            pl.lit(label(name)).alias("amount"), pl.all()
-        )
-        for name in measures
-    )
+    book = pl.concat(compare_reviews(reviews, measure=name, by=[]) for name in measures)
+    book.insert_column(0, pl.Series("amount", map(label, measures)))
     by_origin = with_origin_labels(compare_reviews(reviews, by="origin"), first.triangle)
     tables = {"the book": book, "unpaid by origin": by_origin}
     if first.total.height > 1:
@@ -286,19 +282,16 @@ def _of_distribution(law: Law) -> Exhibit:
     table = pl.DataFrame({"p": p, "quantile": law.quantile(p), "tvar": law.tvar(p)})
     figures = {"mean": law.mean(), "std": law.std(), "99.5% quantile": table["quantile"][5]}
     texts, charts = money(figures | {"99% TVaR": table["tvar"][4]}), ["density", "return_periods"]
-    exhibit = Exhibit(
-        "Loss", {"quantiles": table}, texts, {"distribution": law}, inputs=[law], charts=charts
-    )
-    if not isinstance(law, Aggregate):
-        return exhibit
-    table.insert_column(2, pl.Series("error", law.quantile_error(p)))
-    given, assumptions = law.parameters, dict[str, object](method=law.method)
-    for number, (counts, sizes) in enumerate(parts := given.pop("parts"), 1):
-        mark = f" {number}" if len(parts) > 1 else ""
-        assumptions |= {f"frequency{mark}": counts, f"severity{mark}": sizes}
-    tables = {"quantiles": table, "diagnostics": law.diagnostics}
-    assumptions |= given | {"method": law.method}
-    return replace(exhibit, heading="Aggregate loss", tables=tables, assumptions=assumptions)
+    title, tables, assumptions = "Loss", {"quantiles": table}, dict[str, object](distribution=law)
+    if isinstance(law, Aggregate):
+        table.insert_column(2, pl.Series("error", law.quantile_error(p)))
+        title, tables["diagnostics"], given = "Aggregate loss", law.diagnostics, law.parameters
+        assumptions = {"method": law.method}
+        for number, (counts, sizes) in enumerate(parts := given.pop("parts"), 1):
+            mark = f" {number}" if len(parts) > 1 else ""
+            assumptions |= {f"frequency{mark}": counts, f"severity{mark}": sizes}
+        assumptions |= given | {"method": law.method}
+    return Exhibit(title, tables, texts, assumptions, inputs=[law], charts=charts)
 
 
 def _of_cession(cession: Cession) -> Exhibit:

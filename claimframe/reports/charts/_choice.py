@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -52,6 +53,12 @@ def keys_before(table: pl.DataFrame, column: str) -> list[str]:
 def key_text(segments: Segments, number: int) -> str:
     key = segments.keys.row(number) if segments.by and len(segments) else ()
     return ", ".join("(blank)" if value is None else str(value) for value in key)
+
+
+def is_a(thing: Any, name: str) -> bool:
+    """Whether a thing is of the ratemaking class of this name, without loading that package."""
+    ratemaking = sys.modules.get("claimframe.ratemaking")
+    return ratemaking is not None and isinstance(thing, getattr(ratemaking, name))
 
 
 def members_of(things: Any) -> list[Any]:

@@ -188,9 +188,8 @@ def _mean_excess(marks: list[Line], name: str) -> Chart:
 def limited_mean(thing: Any, choice: Choice) -> Chart:
     claims = _Claims(thing, choice)
     axes = Axis("cap", "money", log=True), Axis("mean of the capped claims", "money")
-    return Chart(
-        "Limited mean", *axes, claims.marks("limited_moment", claims.points()), claims.name
-    )
+    marks = claims.marks("limited_moment", claims.points())
+    return Chart("Limited mean", *axes, marks, claims.name)
 
 
 def _count_table(whole: Fit[CountLaw], choice: Choice) -> tuple[CountLaw, Floats, Floats, str]:
@@ -234,9 +233,8 @@ def ab0(thing: Fit[CountLaw] | pl.DataFrame, choice: Choice) -> Chart:
 
 
 def density_of_law(thing: Law | Portfolio, choice: Choice) -> Chart:
-    edges, heights, none, mean = histogram_of(
-        thing.total if isinstance(thing, Portfolio) else thing
-    )
+    law = thing.total if isinstance(thing, Portfolio) else thing
+    edges, heights, none, mean = histogram_of(law)
     marks: list[Mark] = [Density(edges, heights)]
     if mean is not None:
         marks.append(Rule(mean, colour=BLUE, label="mean"))
@@ -257,22 +255,23 @@ def _scanned(scan: pl.DataFrame, choice: Choice) -> tuple[pl.DataFrame, str]:
     return choice.rows(scan, keys_before(scan, "threshold"), "claims")
 
 
-def _with_band(rows: pl.DataFrame, *columns: str) -> list[Mark]:
-    x, middle, error = (floats(rows[name]) for name in columns)
-    low, high = middle - _ERRORS_IN_BAND * error, middle + _ERRORS_IN_BAND * error
-    return [Ranges(x, low, high, "95% band", shaded=True), Line(x, middle, BLUE, "estimate", "o-")]
+def _shapes(title: str, axis: Axis, scan: pl.DataFrame, choice: Choice, *columns: str) -> Chart:
+    """`columns` are those of the x axis, of the estimated shape and of its standard error."""
+    rows, name = _scanned(scan, choice)
+    x, shape, error = (floats(rows[column]) for column in columns)
+    low, high = shape - _ERRORS_IN_BAND * error, shape + _ERRORS_IN_BAND * error
+    marks = [Ranges(x, low, high, "95% band", shaded=True), Line(x, shape, BLUE, "estimate", "o-")]
+    return Chart(title, axis, Axis("shape"), marks, name)
 
 
 def stability(scan: pl.DataFrame, choice: Choice) -> Chart:
-    (rows, name), x = _scanned(scan, choice), Axis("threshold", "money", log=True)
-    marks = _with_band(rows, "threshold", "shape", "std_error")
-    return Chart("Generalized Pareto shape", x, Axis("shape"), marks, name)
+    x = Axis("threshold", "money", log=True)
+    return _shapes("Generalized Pareto shape", x, scan, choice, "threshold", "shape", "std_error")
 
 
 def hill(scan: pl.DataFrame, choice: Choice) -> Chart:
-    (rows, name), x = _scanned(scan, choice), Axis("number of largest claims", log=True)
-    marks = _with_band(rows, "claims", "hill", "hill_error")
-    return Chart("Hill's estimate", x, Axis("shape"), marks, name)
+    x = Axis("number of largest claims", log=True)
+    return _shapes("Hill's estimate", x, scan, choice, "claims", "hill", "hill_error")
 
 
 def mean_excess_of_scan(scan: pl.DataFrame, choice: Choice) -> Chart:

@@ -65,11 +65,10 @@ def _stacked_by_origin(
         latest = claims.triangle().latest()
     rows, name = choice.rows(latest, claims.by, main_amount(claims.values))
     years = rows["origin"].dt.offset_by("11mo").dt.year()  # a year is named by when it ends
-    rows, stack = (
-        rows.with_columns(year_of_loss=years),
-        TableChart("bars", [*parts], "year_of_loss"),
+    stack = TableChart("bars", [*parts], "year_of_loss")
+    return stack.chart(
+        rows.with_columns(year_of_loss=years), f"Claims at {claims.valuation}", y, name, parts
     )
-    return stack.chart(rows, f"Claims at {claims.valuation}", y, name, parts)
 
 
 def largest(claims: ClaimHistory, choice: Choice) -> Chart:
@@ -166,8 +165,5 @@ def programmes(table: pl.DataFrame, choice: Choice) -> Chart:
     x, y = floats(rows["capital_saved"]), floats(rows["expected_cost"])
     marks = [Rule(y=0), Line(x, y, style="o"), Captions(x, y, rows["programme"].to_list())]
     level = f" at {percent(rows['confidence'][0])}" if "confidence" in rows and rows.height else ""
-    axes = (
-        Axis(f"capital saved{level}", "money", margin=0.15),
-        Axis("expected cost", "money", margin=0.15),
-    )
-    return Chart("Programmes", *axes, marks, name)
+    saved = Axis(f"capital saved{level}", "money", margin=0.15)
+    return Chart("Programmes", saved, Axis("expected cost", "money", margin=0.15), marks, name)

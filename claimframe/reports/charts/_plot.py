@@ -16,14 +16,12 @@ from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.pricing import Cession, EventCession, ExposureCurve, Price
 from claimframe.pricing._workings import is_burning_cost, is_proportional
-from claimframe.ratemaking import Indication, Tariff, TariffComparison
 from claimframe.reports.charts import _distribution_charts as laws
 from claimframe.reports.charts import _loss_charts as losses
 from claimframe.reports.charts import _pricing_charts as pricing
 from claimframe.reports.charts import _reserving_charts as reserving
-from claimframe.reports.charts import _tariff_charts as tariffs
 from claimframe.reports.charts._chart import Axes, Chart
-from claimframe.reports.charts._choice import Choice, members_of
+from claimframe.reports.charts._choice import Choice, is_a, members_of
 from claimframe.reports.charts._drawing import axes_for, draw, extra
 from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve, Review
 from claimframe.triangles import Triangle
@@ -47,15 +45,6 @@ _BY_TYPE: dict[type, tuple[Maker, ...]] = {
     Portfolio: (losses.allocation, laws.return_periods, laws.density_of_law),
     Law: (laws.density_of_law, laws.return_periods),
     CountLaw: (laws.counts,),
-    Indication: (pricing.years_of_loss_ratios,),
-    Tariff: (tariffs.relativities, tariffs.fit),
-    TariffComparison: (
-        tariffs.lift,
-        tariffs.calibration,
-        tariffs.double_lift,
-        tariffs.changes,
-        tariffs.fit_of_tariffs,
-    ),
 }
 # Plain tables that have charts, by title: the columns that they are known by, and the charts.
 _TABLES: dict[str, tuple[set[str], tuple[Maker, ...]]] = {
@@ -64,7 +53,7 @@ _TABLES: dict[str, tuple[set[str], tuple[Maker, ...]]] = {
         {"threshold", "claims", "shape", "std_error", "hill", "hill_error", "mean_excess"},
         (laws.stability, laws.hill, laws.mean_excess_of_scan),
     ),
-    "Trends": ({"trend", "std_error", "r_squared", "points"}, (tariffs.windows,)),
+    "Trends": ({"trend", "std_error", "r_squared", "points"}, ()),
     "Programmes": (
         {"programme", "expected_cost", "capital", "capital_saved"},
         (losses.programmes,),
@@ -85,8 +74,8 @@ def plot(
     """Draw a chart with Matplotlib, and return its axes. It needs the extra `plot`.
 
     Args:
-        thing: A triangle, a pattern, a law, a loss table, a result, or a list or a dict of curves
-            or of prices.
+        thing: A triangle, a pattern, a distribution, a loss table, a result, or a list or a dict of
+            curves or of prices.
         kind: Which of its charts; by default the first that the manual lists.
         ax: The axes to draw on; four of them for `"residuals"`. By default, a new figure.
         segment: The key, or a tuple of the keys. By default, the largest segment.
@@ -100,9 +89,8 @@ def plot(
     """
     panels = panels_of(thing, kind, Choice(segment, value, layer, factor))
     if ax is None:
-        ax = axes_for(
-            extra("matplotlib.pyplot").figure(figsize=_SIZE, layout="constrained"), panels
-        )
+        figure = extra("matplotlib.pyplot").figure(figsize=_SIZE, layout="constrained")
+        ax = axes_for(figure, panels)
     elif np.size(ax) != len(panels):
         wanted = "four axes" if len(panels) > 1 else "one"
         raise ClaimframeError(f"kind={kind or next(iter(charts_of(thing)))!r} draws on {wanted}.")
@@ -120,8 +108,8 @@ def panels_of(thing: Any, kind: str | None, choice: Choice) -> list[Chart]:
     charts = charts_of(thing, is_one=choice.segment is not None)
     if not charts:
         raise ClaimframeError(
-            f"There is no chart of a {type(thing).__name__}. Give a triangle, a distribution or a "
-            "result."
+            f"There is no chart of a {type(thing).__name__}. The manual's page on reports lists "
+            "what has charts, such as triangles, reserves, distributions and prices."
         )
     kind = kind or next(iter(charts))
     check_choice("kind", kind, charts)
@@ -132,23 +120,20 @@ def panels_of(thing: Any, kind: str | None, choice: Choice) -> list[Chart]:
 
 def charts_by_table(thing: Any) -> dict[str, list[tuple[str, Choice]]]:
     """Return the kinds of the charts that a page shows above some of an exhibit's tables."""
-    match thing:
-        case Tariff():
-            return {
-                f"table {name}": [(kind, Choice(factor=name)) for kind in ("fit", "relativities")]
-                for name in thing.tables
-            }
-        case TariffComparison():
-            factors = thing.by_level["factor"].unique(maintain_order=True)
-            return {
-                "lift": [("lift", Choice()), ("calibration", Choice())],
-                "double_lift": [("double_lift", Choice())],
-                "changes": [("changes", Choice())],
-                "by_level": [("fit", Choice(factor=name)) for name in factors],
-            }
-        case Indication():
-            return {"detail": [("years", Choice())]}
-    return {}
+    if is_a(thing, "Tariff"):
+        return {
+            f"table {name}": [(kind, Choice(factor=name)) for kind in ("fit", "relativities")]
+            for name in thing.tables
+        }
+    if is_a(thing, "TariffComparison"):
+        factors = thing.by_level["factor"].unique(maintain_order=True)
+        return {
+            "lift": [("lift", Choice()), ("calibration", Choice())],
+            "double_lift": [("double_lift", Choice())],
+            "changes": [("changes", Choice())],
+            "by_level": [("fit", Choice(factor=name)) for name in factors],
+        }
+    return {"detail": [("years", Choice())]} if is_a(thing, "Indication") else {}
 
 
 def title_of_table(table: pl.DataFrame) -> str | None:
@@ -188,7 +173,11 @@ def _makers(thing: Any, is_one: bool) -> tuple[Maker, ...]:
         case Fit() if issubclass(thing.family, CountLaw):
             return (laws.counts, laws.ab0)
         case pl.DataFrame() if title := title_of_table(thing):
-            return _TABLES[title][1]
+            return _TABLES[title][1] or _of_ratemaking(thing)
+        case _ if is_a(thing, "Indication"):
+            return (pricing.years_of_loss_ratios,)
+        case _ if is_a(thing, "Tariff") or is_a(thing, "TariffComparison"):
+            return _of_ratemaking(thing)
     members = members_of(thing) or [None]
     if all(isinstance(member, Fit) and issubclass(member.family, Law) for member in members):
         return (*_OF_SIZES, laws.qq)
@@ -197,3 +186,12 @@ def _makers(thing: Any, is_one: bool) -> tuple[Maker, ...]:
     if all(isinstance(member, ExposureCurve) for member in members):
         return (pricing.curves,)
     return next((makers for kind, makers in _BY_TYPE.items() if isinstance(thing, kind)), ())
+
+
+def _of_ratemaking(thing: Any) -> tuple[Maker, ...]:
+    """Return the charts of a tariff, a comparison or a table of trends. They load ratemaking."""
+    from claimframe.reports.charts import _tariff_charts as of
+
+    if is_a(thing, "TariffComparison"):
+        return (of.lift, of.calibration, of.double_lift, of.changes, of.fit_of_tariffs)
+    return (of.relativities, of.fit) if is_a(thing, "Tariff") else (of.windows,)

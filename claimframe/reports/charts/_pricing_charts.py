@@ -52,9 +52,9 @@ def named(things: Any) -> dict[str, Any]:
 def _name(thing: Any) -> str:
     if isinstance(thing, LimitFactors):
         return "limit factors"
-    return (
-        thing.method if isinstance(thing, Price) else shorten(described(thing), 44, placeholder="…")
-    )
+    if isinstance(thing, Price):
+        return thing.method
+    return shorten(described(thing), 44, placeholder="…")
 
 
 def curves(things: Any, choice: Choice) -> Chart:

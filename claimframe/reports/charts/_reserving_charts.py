@@ -249,9 +249,8 @@ def residuals(thing: Reserve | Diagnostics, choice: Choice) -> list[Chart]:
     panels: list[Chart] = []
     for column, axis in _RESIDUALS_AGAINST.items():
         points = pl.DataFrame({"x": _as_numbers(table[column]), "residual": table["residual"]})
-        dots = Line(
-            points["x"], points["residual"], style="o", look={"alpha": 0.6, "markersize": 3}
-        )
+        look = {"alpha": 0.6, "markersize": 3}
+        dots = Line(points["x"], points["residual"], style="o", look=look)
         means = points.group_by("x").mean().sort("x")
         trend = [] if column == "fitted" else [Line(means["x"], means["residual"], RED)]
         title, of = ("", "") if panels else ("Residuals", name)

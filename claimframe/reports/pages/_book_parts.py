@@ -10,13 +10,19 @@ import polars as pl
 from claimframe._core._notes import is_warning
 from claimframe._core._words import capitalised
 from claimframe.reports._exhibits import in_plain_words
+from claimframe.reports.charts._reserving_charts import ultimate_by_origin
 from claimframe.reports.pages._exhibit_page import EXPLAINS_A_GAP
-from claimframe.reports.pages._layout import PROSE, Page, Section, listing
+from claimframe.reports.pages._layout import PROSE, Page, Section, chart_of, listing
 from claimframe.reports.pages._outline import NO_KEY, Outline
 
 REMARKS = Section("", [{"kind": "remarks", "table": "remarks"}])
+NOTES = Section("Notes", [listing("notes", ["kind", "message", "where"], stacks=True)])
+NOTES_OF_SUMS = Section(
+    "Notes", [listing("kinds of notes", ["kind", "message", "segments"], limit=6, stacks=True)]
+)
 IS_SERIOUS = "is_serious"
 _BRIEF = "The book is too large for the page to hold more of this segment. Report it by itself."
+FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
 _MOST_CELLS = 6  # that a note names
 _MOST_OF_A_KIND = 2  # among a segment's remarks. Its table of notes has them all
 _MOST_KINDS = 200  # of notes, at the book or at a group
@@ -26,6 +32,13 @@ def known_sums(rows: pl.DataFrame, names: Iterable[str], by: Sequence[str]) -> p
     """Sum some columns by keys. A sum with a missing part, or of nothing, is missing."""
     sums = [pl.when(~pl.col(n).has_nulls() & (pl.len() > 0)).then(pl.col(n).sum()) for n in names]
     return rows.group_by(by).agg(sums).sort(by, nulls_last=True) if by else rows.select(sums)
+
+
+def beside(rows: pl.DataFrame, further: pl.DataFrame, on: Sequence[str]) -> pl.DataFrame:
+    """Return the rows, in their order, with the columns that another table has for their keys."""
+    if not on:
+        return rows.hstack(further)
+    return rows.join(further, on=on, how="left", nulls_equal=True, maintain_order="left")
 
 
 def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
@@ -42,7 +55,7 @@ def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
         if set(on) <= set(rows.columns):
             reasons.append(f"why {len(on)}")
             found = explaining.group_by(on).agg(why.alias(reasons[-1]))
-            rows = rows.join(found, on=on, how="left", maintain_order="left")
+            rows = beside(rows, found, on)
     lacks = pl.any_horizontal(pl.col(pl.Float64).is_null())
     chosen = rows.select(pl.when(lacks).then(pl.coalesce(reasons)).alias("why"))
     return rows.drop(reasons).hstack(chosen)
@@ -51,12 +64,8 @@ def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
 def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
     """Add each segment's notes with the cells they are about, and a count of them for the sums."""
     notes = in_plain_words(notes)
-    page.add(
-        "notes",
-        _by_message(outline, notes).drop("code"),
-        labels={"message": "Note"},
-        looks={"where": PROSE},
-    )
+    rows, labels = _by_message(outline, notes).drop("code"), {"message": "Note"}
+    page.add("notes", rows, labels=labels, looks={"where": PROSE})
     counts = []
     for by in outline.levels:
         warns = is_warning(notes).alias(NO_KEY + IS_SERIOUS)
@@ -68,12 +77,11 @@ def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
             .otherwise(pl.col("message").first())
             .alias("message"),
         )
-        kinds = kinds.drop("code")
-        counts.append(outline.sums(kinds, by))
+        counts.append(outline.sums(kinds.drop("code"), by))
     if counts:
         kinds = _serious_first(pl.concat(counts), "segments")
         kinds = kinds.filter(pl.int_range(pl.len()).over("place") < _MOST_KINDS)
-        page.add("kinds of notes", kinds, labels={"message": "Note"})
+        page.add("kinds of notes", kinds, labels=labels)
 
 
 def _by_message(outline: Outline, notes: pl.DataFrame) -> pl.DataFrame:
@@ -81,18 +89,12 @@ def _by_message(outline: Outline, notes: pl.DataFrame) -> pl.DataFrame:
     months = pl.col("age").cast(pl.String) + " months"
     cell = pl.concat_str(pl.col("origin"), months, separator=" at ", ignore_nulls=True)
     cells = cell.replace("", None).drop_nulls().unique(maintain_order=True)
+    count, first_few = cells.len(), cells.head(_MOST_CELLS).str.join(", ")
     # Not pl.format, which can panic within groups on Polars 1.35.
-    rest = pl.when(cells.len() > _MOST_CELLS).then(
-        pl.concat_str(pl.lit("and "), cells.len() - _MOST_CELLS, pl.lit(" more"))
-    )
-    named = pl.concat_str(
-        cells.head(_MOST_CELLS).str.join(", "), rest, separator=" ", ignore_nulls=True
-    )
-    span = pl.concat_str(
-        cells.len(), pl.lit(" origins from "), cells.min(), pl.lit(" to "), cells.max()
-    )
-    are_origins = (cells.len() > _MOST_CELLS) & (pl.col("age").count() == 0)
-    where = pl.when(are_origins).then(span).otherwise(named)
+    span = pl.concat_str(count, pl.lit(" origins from "), cells.min(), pl.lit(" to "), cells.max())
+    with_rest = pl.concat_str(first_few, pl.lit(" and "), count - _MOST_CELLS, pl.lit(" more"))
+    of_many = pl.when(pl.col("age").count() == 0).then(span).otherwise(with_rest)
+    where = pl.when(count > _MOST_CELLS).then(of_many).otherwise(first_few)
     kinds = outline.details(notes).group_by("place", "code", "message")
     return _serious_first(kinds.agg(is_warning(notes).any().alias(IS_SERIOUS), where=where))
 
@@ -110,13 +112,6 @@ def _serious_first(notes: pl.DataFrame, *largest_first: str) -> pl.DataFrame:
     ordered = notes.sort(IS_SERIOUS, *largest_first, "message", "place", descending=descending)
     kind = pl.when(IS_SERIOUS).then(pl.lit("Warning")).otherwise(pl.lit("Remark"))
     return ordered.with_columns(kind=kind).drop(IS_SERIOUS)
-
-
-def notes_section(*, of_sums: bool) -> Section:
-    if of_sums:
-        columns = ["kind", "message", "segments"]
-        return Section("Notes", [listing("kinds of notes", columns, limit=6, stacks=True)])
-    return Section("Notes", [listing("notes", ["kind", "message", "where"], stacks=True)])
 
 
 def add_remarks(page: Page, outline: Outline, remarks: Iterable[tuple[int, str]]) -> None:
@@ -147,3 +142,18 @@ def groups_section(outline: Outline, columns: Sequence[str], bar: str) -> list[S
 def segments_section(columns: Sequence[str], bar: str) -> Section:
     options = {"scope": "segments", "link": "Segment", "bar": bar, "limit": 15}
     return Section("Segments", [listing("totals", list(columns), total="totals", **options)])
+
+
+def attention_section(columns: list[str], limit: int, empty: str) -> Section:
+    options = {"scope": "segments", "limit": limit, "link": "Segment", "empty": empty}
+    return Section("Needs attention", [listing("attention", columns, stacks=True, **options)])
+
+
+def ultimates_chart(columns: Sequence[str], *, has_range: bool) -> Section:
+    stack = ultimate_by_origin(columns, has_range=has_range)
+    return Section("Ultimate by origin", [chart_of("origins", stack)], half=True)
+
+
+def by_origin(title: str, columns: Sequence[str], *strong: str, half: bool = False) -> Section:
+    block = listing("origins", ["origin", *columns], total="totals", strong=strong)
+    return Section(title, [block], half=half)

@@ -78,9 +78,8 @@ def _charts(page: Page, result: Any, exhibit: Exhibit) -> list[Section]:
 
 def new_page(exhibit: Exhibit) -> Page:
     """Return a page of one place, with the headline figures."""
-    page = Page(
-        exhibit.heading, capitalised(basis_in_brief(basis_of(exhibit))), views={"whole": []}
-    )
+    subtitle = capitalised(basis_in_brief(basis_of(exhibit)))
+    page = Page(exhibit.heading, subtitle, views={"whole": []})
     if exhibit.figures:
         texts = (_NO_FIGURE.get(text, text) for text in exhibit.figures.values())
         columns = {f"figure {at}": pl.Series([t], dtype=pl.String) for at, t in enumerate(texts)}
@@ -137,9 +136,8 @@ def table_section(
         text += f" The first {MOST_ROWS:,} of {whole.height:,} rows. A workbook holds them all."
     block = listing(stored, list(labels), limit=40, empty="There are no rows.")
     title = capitalised(", ".join(map(words, name.split(", "))))
-    return Section(
-        title, [block], text.strip(), half=len(kept) <= _HALF_WIDTH and "note" not in table
-    )
+    is_narrow = len(kept) <= _HALF_WIDTH and "note" not in table
+    return Section(title, [block], text.strip(), half=is_narrow)
 
 
 def _reasons(table: pl.DataFrame, notes: pl.DataFrame | None) -> pl.Series | None:

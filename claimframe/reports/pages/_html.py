@@ -45,11 +45,7 @@ def html_of(result: Any, title: str | None, claims_behind: pl.DataFrame | None =
                 place["address"] = "&".join(filter(None, address))
     else:
         exhibit = exhibit_of(result)
-        if claims_behind is None:
-            page = _page(result, exhibit)
-        else:
-            page = review_page(result, exhibit, claims_behind=claims_behind)
-        reports = [page.record(title)]
+        reports = [_page(result, exhibit, claims_behind).record(title)]
     script, pictures = script_of("page.js"), _moved_pictures(reports)
     content = {"title": title or reports[0]["title"], "reports": reports}
     data = json.dumps(content, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
@@ -66,10 +62,10 @@ def html_of(result: Any, title: str | None, claims_behind: pl.DataFrame | None =
     )
 
 
-def _page(result: Any, exhibit: Exhibit) -> Page:
+def _page(result: Any, exhibit: Exhibit, claims_behind: pl.DataFrame | None = None) -> Page:
     match result:
         case Review():
-            return review_page(result, exhibit)
+            return review_page(result, exhibit, claims_behind=claims_behind)
         case Reserve():
             return reserve_page(result, exhibit)
         case Triangle():
@@ -81,9 +77,8 @@ def _page(result: Any, exhibit: Exhibit) -> Page:
 
 def _moved_pictures(reports: list[dict[str, Any]]) -> str:
     """Take Matplotlib's markup out of the data, so that the script never parses any."""
-    sections = (
-        section for report in reports for view in report["views"].values() for section in view
-    )
+    views = (view for report in reports for view in report["views"].values())
+    sections = (section for view in views for section in view)
     pictures = [block for section in sections for block in section["blocks"] if "svg" in block]
     for number, block in enumerate(pictures):
         block["template"] = f"picture-{number}"

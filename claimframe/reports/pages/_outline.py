@@ -68,7 +68,17 @@ class Outline:
         is_detailed[order[0]] = True
         listed = listed[np.argsort(-sizes[listed], kind="stable")]
 
-        places = _places(segments, groups, group_of, sizes, listed, is_detailed)
+        places = [Place("The book", "", None, "book", *_size_of(sizes))]
+        for group, (name, address) in enumerate(_named(groups.keys)):
+            places.append(Place(name, address, 0, "group", *_size_of(sizes[group_of == group])))
+        if len(segments) == 1:
+            name = _named(segments.keys)[0][0] if segments.by else ""
+            places = [Place("", "", None, "segment", _decimals(sizes[0]), name)]
+        else:
+            for number, (name, address) in zip(listed, _named(segments.keys[listed]), strict=True):
+                parent = 1 + int(group_of[number]) if groups.by else 0
+                view = "segment" if is_detailed[number] else "brief segment"
+                places.append(Place(name, address, parent, view, _decimals(sizes[number])))
         place_of = np.full(len(segments), -1)
         place_of[listed] = len(places) - len(listed) + np.arange(len(listed))
         return cls(triangle, groups, group_of, place_of, is_detailed, places, len(segments) > 1)
@@ -124,9 +134,8 @@ class Outline:
     def _placed(self, rows: pl.DataFrame, place_of: Ints) -> pl.DataFrame:
         places = np.append(place_of, -1)[self.segments.find(rows)]
         kept = _without(rows, self.segments.by).filter(places >= 0)
-        return with_origin_labels(
-            kept.with_columns(place=pl.Series(places[places >= 0])), self.triangle
-        )
+        placed = kept.with_columns(place=pl.Series(places[places >= 0]))
+        return with_origin_labels(placed, self.triangle)
 
     def sums(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         """The same for sums at one of the `levels`."""
@@ -161,28 +170,9 @@ def _without(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     return rows.drop(keys).rename(lambda name: name.removeprefix(NO_KEY))
 
 
-def _places(
-    segments: Segments,
-    groups: Segments,
-    group_of: Ints,
-    sizes: Floats,
-    listed: Ints,
-    is_detailed: Flags,
-) -> list[Place]:
-    if len(segments) == 1:
-        name = _named(segments.keys)[0][0] if segments.by else ""
-        return [Place("", "", None, "segment", _decimals(sizes[0]), name)]
-    extent = counted(len(segments), "segment")
-    places = [Place("The book", "", None, "book", _decimals(sizes.sum()), extent)]
-    for group, (name, address) in enumerate(_named(groups.keys)):
-        members = sizes[group_of == group]
-        extent = counted(len(members), "segment")
-        places.append(Place(name, address, 0, "group", _decimals(members.sum()), extent))
-    for number, (name, address) in zip(listed, _named(segments.keys[listed]), strict=True):
-        parent = 1 + int(group_of[number]) if groups.by else 0
-        view = "segment" if is_detailed[number] else "brief segment"
-        places.append(Place(name, address, parent, view, _decimals(sizes[number])))
-    return places
+def _size_of(members: Floats) -> tuple[int, str]:
+    """Return the decimals and the extent of a sum of segments."""
+    return _decimals(members.sum()), counted(len(members), "segment")
 
 
 def _grouping_keys(segments: Segments, wanted: Sequence[str] | None) -> list[str]:

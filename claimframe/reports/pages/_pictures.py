@@ -88,11 +88,8 @@ def _points(ax: Axes, chart: Chart) -> Iterator[tuple[float, float, str]]:
             x, y = map(float, to_figure.transform(place))
             if box.contains(x, y):
                 lines = filter(None, [mark.label, *map(_reading, (chart.x, chart.y), values)])
-                yield (
-                    round(x * _SIZE[0] * 72, 1),
-                    round((1 - y) * _SIZE[1] * 72, 1),
-                    "\n".join(lines),
-                )
+                across, down = x * _SIZE[0] * 72, (1 - y) * _SIZE[1] * 72
+                yield round(across, 1), round(down, 1), "\n".join(lines)
 
 
 def _reading(axis: Axis, value: float) -> str:

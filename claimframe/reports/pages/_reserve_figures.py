@@ -8,12 +8,11 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._notes import quietly
-from claimframe.reports.pages._book_parts import known_sums, with_reasons
+from claimframe.reports.pages._book_parts import beside, known_sums, with_reasons
 from claimframe.reports.pages._layout import Section, listing
 from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reserving import Reserve
 from claimframe.reserving.results._reserve import estimate_of
-from claimframe.reserving.results._summary import remarks_on_totals
 from claimframe.reserving.results._uncertainty import Level
 
 _PERCENTILES = {"low": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "high": 0.95, "p99.5": 0.995}
@@ -65,7 +64,9 @@ def figures_of(reserve: Reserve, outline: Outline) -> tuple[pl.DataFrame, pl.Dat
         for level, tables in levels:
             rows = _known_sums(reserve, by, level)
             if summed is not None:
-                rows = _with_errors(rows, _with_ranges(summed, level), by)
+                errors, keys = _with_ranges(summed, level), [*by, *["origin"] * (level == "origin")]
+                names = (name for name in errors.columns if name.removeprefix(NO_KEY) in ERRORS)
+                rows = beside(rows, errors.select(*dict.fromkeys([*keys, *names])), keys)
             tables.append(outline.sums(rows, by).with_columns(why=pl.lit(why)))
     by_origin = pl.concat(origins, how="diagonal_relaxed")
     if "low" in by_origin.columns:
@@ -88,7 +89,7 @@ def _is_known(reserve: Reserve) -> np.typing.NDArray[np.bool_]:
 
 
 def _known_sums(reserve: Reserve, by: Sequence[str], level: Level) -> pl.DataFrame:
-    """Add up the segments that have a reserve. `remarks_on_sums` says how many have none."""
+    """Add up the segments that have a reserve. A remark says how many have none."""
     is_known, table, keys = _is_known(reserve), reserve.total, list(by)
     if level == "origin":
         is_known = is_known[estimate_of(reserve).developed.grid.rows[0]]
@@ -96,25 +97,6 @@ def _known_sums(reserve: Reserve, by: Sequence[str], level: Level) -> pl.DataFra
     names = ["latest", "ultimate", "reserve", *estimate_of(reserve).added_columns]
     rows = known_sums(table.filter(is_known), names, keys)
     if keys:  # a group without any reserve keeps its row
-        groups = table.select(keys).unique().sort(keys)
-        rows = groups.join(rows, on=keys, how="left", nulls_equal=True, maintain_order="left")
+        rows = beside(table.select(keys).unique().sort(keys), rows, keys)
     share = pl.col("latest") / pl.col("ultimate")
     return rows.with_columns(developed=pl.when(pl.col("ultimate") != 0).then(share))
-
-
-def _with_errors(rows: pl.DataFrame, summed: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    keys = [name for name in (*by, "origin") if name in rows.columns]
-    names = [NO_KEY + name if name in _PERCENTILES else name for name in ERRORS]
-    errors = summed.select(*keys, *(name for name in names if name in summed.columns))
-    if not keys:
-        return rows.hstack(errors)
-    return rows.join(errors, on=keys, how="left", nulls_equal=True, maintain_order="left")
-
-
-def remarks_on_sums(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
-    """Say, by place, what each sum leaves out and what distorts it."""
-    remarks = []
-    for by in outline.levels:
-        place = outline.group_of + 1 if by else np.zeros_like(outline.group_of)
-        remarks += remarks_on_totals(estimate_of(reserve), place, outline.name_of)
-    return remarks

@@ -13,27 +13,17 @@ from claimframe._core._notes import is_warning
 from claimframe._core._words import label, words
 from claimframe.reports._exhibits import in_plain_words
 from claimframe.reports.charts._choice import Choice
-from claimframe.reports.charts._reserving_charts import ultimate_by_origin
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _reserve_figures as numbers
 from claimframe.reports.pages._exhibit_page import assumption_sections
-from claimframe.reports.pages._layout import (
-    PERCENT,
-    Look,
-    Page,
-    Section,
-    chart_of,
-    figures,
-    listing,
-)
+from claimframe.reports.pages._layout import PERCENT, Look, Page, Section, figures, listing
 from claimframe.reports.pages._outline import Outline
 from claimframe.reports.pages._pictures import pictures
 from claimframe.reports.pages._triangle_parts import heat_map, heat_section, triangle_sections
 from claimframe.reserving import Reserve
 from claimframe.reserving.results._reserve import estimate_of
-from claimframe.reserving.results._summary import caveats_of
+from claimframe.reserving.results._summary import caveats_of, remarks_on_totals
 
-_FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
 _IMPLIED = (
     "Orange is high for its age and blue is low. The method does not average these ratios: "
     "the last rows are the pattern that its estimates imply."
@@ -43,25 +33,22 @@ _IMPLIED = (
 def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
     estimate, attention = estimate_of(reserve), _attention(reserve)
     sizes = np.fmax(*(np.abs(floats(reserve.total[name])) for name in ("latest", "ultimate")))
-    outline = Outline.of(
-        reserve.triangle,
-        sizes,
-        group_by=estimate.description.summary_by or estimate.developed.settings.pool,
-        first=estimate.developed.grid.segments.find(attention.head(_FIRST_IN_LINE)).tolist(),
-    )
+    urgent = estimate.developed.grid.segments.find(attention.head(parts.FIRST_IN_LINE)).tolist()
+    group_by = estimate.description.summary_by or estimate.developed.settings.pool
+    outline = Outline.of(reserve.triangle, sizes, group_by=group_by, first=urgent)
     of = "" if reserve.value == "amount" else f" on {words(reserve.value)} amounts"
     title = f"Reserve by {words(reserve.method)}{of}"
     page = outline.new_page(title, int(estimate.developed.horizon.max()), exhibit)
     totals, origins = numbers.figures_of(reserve, outline)
-    labels = _labels(reserve) | numbers.LABELS
+    labels = numbers.LABELS | {
+        "latest": "To date" if reserve.value == "amount" else f"{label(reserve.value)} to date",
+        "reserve": "Unpaid" if "case" in estimate.added_columns else "Reserve",
+        "message": "Why",
+    }
     page.add("totals", totals, labels=labels, exact=True)
     page.add("origins", origins, labels=labels)
-    page.add(
-        "attention",
-        outline.listed(attention).with_columns(why="message"),
-        labels=labels,
-        exact=True,
-    )
+    attention = outline.listed(attention).with_columns(why="message")
+    page.add("attention", attention, labels=labels, exact=True)
     parts.add_notes(page, outline, reserve.notes)
     parts.add_remarks(page, outline, _remarks(reserve, outline))
 
@@ -69,26 +56,22 @@ def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
     columns = ["latest", "developed", "ultimate", *added, "reserve", "std_error", "low", "high"]
     columns = [name for name in columns if name in origins.columns]
     assumptions = assumption_sections(page, exhibit)
-    brief = _headline(labels, totals, added)
-    page.views["brief segment"] = brief
-    page.views["segment"] = [
-        *brief,
-        *_of_segment(page, outline, reserve, exhibit, columns),
-        parts.notes_section(of_sums=False),
-        *assumptions,
-    ]
+    brief = page.views["brief segment"] = _headline(labels, added, has_range="low" in columns)
+    details = _of_segment(page, outline, reserve, exhibit, columns)
+    page.views["segment"] = [*brief, *details, parts.NOTES, *assumptions]
     if not outline.has_sums:
         return page
     has_errors = numbers.adds_up(reserve)
     summed = [name for name in columns if has_errors or name not in numbers.ERRORS]
-    headline = _headline(labels, totals if has_errors else totals.select(summed), added)
+    headline = _headline(labels, added, has_range=has_errors)
+    narrow = [name for name in summed if name not in ("low", "high", *added)]
     sums = [
-        _attention_section(),
-        _chart(summed),
-        _by_origin([name for name in summed if name not in ("low", "high", *added)], half=True),
+        parts.attention_section(["latest", "reserve", "message"], 6, "No segment has a warning."),
+        parts.ultimates_chart(summed, has_range=has_errors),
+        parts.by_origin("By origin", narrow, "reserve", half=True),
         parts.segments_section(columns, "reserve"),
         *([numbers.percentiles_section()] if has_errors else []),
-        parts.notes_section(of_sums=True),
+        parts.NOTES_OF_SUMS,
     ]
     groups = parts.groups_section(outline, summed, "reserve")
     page.views["book"] = [*headline, *groups, *sums, *assumptions]
@@ -96,29 +79,13 @@ def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
     return page
 
 
-def _labels(reserve: Reserve) -> dict[str, str]:
-    has_case = "case" in estimate_of(reserve).added_columns
-    to_date = "To date" if reserve.value == "amount" else f"{label(reserve.value)} to date"
-    return {"latest": to_date, "reserve": "Unpaid" if has_case else "Reserve", "message": "Why"}
-
-
-def _headline(labels: dict[str, str], totals: pl.DataFrame, added: list[str]) -> list[Section]:
+def _headline(labels: dict[str, str], added: list[str], *, has_range: bool) -> list[Section]:
     tiles: dict[str, str | tuple[str, str]] = {labels["reserve"]: "reserve"}
     tiles |= {labels.get(name) or label(name): name for name in reversed(added)}
-    if "low" in totals.columns:
+    if has_range:
         tiles |= {"90% range": ("low", "high"), "Standard error": "std_error"}
     tiles |= {labels["latest"]: "latest", "Ultimate": "ultimate"}
     return [figures("totals", tiles), parts.REMARKS]
-
-
-def _chart(columns: list[str]) -> Section:
-    stack = ultimate_by_origin(columns, has_range="low" in columns)
-    return Section("Ultimate by origin", [chart_of("origins", stack)], half=True)
-
-
-def _by_origin(columns: list[str], *, half: bool = False) -> Section:
-    block = listing("origins", ["origin", *columns], total="totals", strong=["reserve"])
-    return Section("By origin", [block], half=half)
 
 
 def _of_segment(
@@ -127,8 +94,9 @@ def _of_segment(
     estimate = estimate_of(reserve)
     values = [reserve.value, *estimate.other_values]
     curves, triangles = triangle_sections(page, outline, values, reserve)
-    sections = [_chart(columns), curves, _by_origin(columns), _factors(page, outline, reserve)]
-    sections.append(triangles)
+    sections = [parts.ultimates_chart(columns, has_range="low" in columns), curves]
+    sections.append(parts.by_origin("By origin", columns, "reserve"))
+    sections += [_factors(page, outline, reserve), triangles]
     for name in estimate.tables:
         if name == "priors" and "workings" in estimate.tables:  # which hold them
             continue
@@ -149,10 +117,8 @@ def _factors(page: Page, outline: Outline, reserve: Reserve) -> Section:
     by_age = outline.details(reserve.factors).drop("age", "ratios").rename({"factor": "selected"})
     labels = {"selected": "Selected" if rests_on_ratios else "Implied"}
     looks = {"developed": PERCENT, "sigma": Look("number", 2)}
-    block = heat_map(
-        page, reserve.value, outline.details(ratios), by_age, labels=labels, looks=looks
-    )
-    maps = {reserve.value: [block]}
+    value, ratios = reserve.value, outline.details(ratios)
+    maps = {value: [heat_map(page, value, ratios, by_age, labels=labels, looks=looks)]}
     for value in estimate_of(reserve).other_values:
         maps[value] = [heat_map(page, value, outline.details(reserve.triangle.link_ratios(value)))]
     return heat_section(maps) if rests_on_ratios else heat_section(maps, _IMPLIED)
@@ -172,9 +138,7 @@ def _attention(reserve: Reserve) -> pl.DataFrame:
     keys = reserve.triangle.by
     serious = in_plain_words(reserve.notes.filter(is_warning(reserve.notes)))
     if not keys:
-        return pl.DataFrame(
-            schema={"latest": pl.Float64, "reserve": pl.Float64, "message": pl.String}
-        )
+        return reserve.total.select("latest", "reserve", message=pl.lit("")).clear()
     first_sentence = pl.col("message").str.replace(r"\. .*", ".")
     why = serious.group_by(keys).agg(message=first_sentence.unique().sort().str.join(" "))
     noted = reserve.total.join(why, on=keys, nulls_equal=True, maintain_order="left")
@@ -183,16 +147,11 @@ def _attention(reserve: Reserve) -> pl.DataFrame:
     return noted.select(*keys, "latest", "reserve", "message")
 
 
-def _attention_section() -> Section:
-    options = {"scope": "segments", "link": "Segment", "limit": 6, "stacks": True}
-    block = listing("attention", ["latest", "reserve", "message"], **options)
-    block["empty"] = "No segment has a warning."
-    return Section("Needs attention", [block])
-
-
 def _remarks(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
     remarks = parts.everywhere(outline, caveats_of(estimate_of(reserve)))
-    remarks += numbers.remarks_on_sums(reserve, outline)
+    for by in outline.levels:
+        place = outline.group_of + 1 if by else np.zeros_like(outline.group_of)
+        remarks += remarks_on_totals(estimate_of(reserve), place, outline.name_of)
     if outline.has_sums and estimate_of(reserve).uncertainty and not numbers.adds_up(reserve):
         text = (
             f"The total has no range, since {words(reserve.method)} does not say how the segments "

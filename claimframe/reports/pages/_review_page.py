@@ -12,11 +12,7 @@ from claimframe._core._errors import counted
 from claimframe._core._exhibit import Exhibit
 from claimframe._core._words import label, listed, plain_message
 from claimframe.reports._exhibits import in_plain_words
-from claimframe.reports.charts._reserving_charts import (
-    method_columns,
-    ultimate_by_method,
-    ultimate_by_origin,
-)
+from claimframe.reports.charts._reserving_charts import method_columns, ultimate_by_method
 from claimframe.reports.charts._table_chart import TableChart
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _review_tables as tables
@@ -48,7 +44,6 @@ from claimframe.reserving.judgement.review._workings import workings_of
 from claimframe.reserving.results._reserve import estimate_of
 from claimframe.triangles._triangle import contents_of
 
-_FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
 _MOST_NAMED = 3
 _CONVERTED = (
     "Amounts and triangles are converted at the closing rates of exchange. The diagnostics, and "
@@ -79,7 +74,7 @@ def _is_converted(review: Review) -> bool:
 def outline_of(review: Review, first: int | None = None) -> Outline:
     """`first` is the number of a segment that must have room."""
     segments = contents_of(review.triangle).grid.segments
-    urgent = segments.find(review.attention.head(_FIRST_IN_LINE)).tolist()
+    urgent = segments.find(review.attention.head(parts.FIRST_IN_LINE)).tolist()
     wanted = list(dict.fromkeys(urgent if first is None else [first, *urgent]))
     sizes = review.total.select(pl.max_horizontal(pl.col("paid", "ultimate").abs())).to_series()
     triangle = review.reserve.triangle if _is_converted(review) else review.triangle
@@ -112,18 +107,15 @@ def review_page(
         page.views["segment"] = [*headline, *sections, *(closing if len(page.places) == 1 else [])]
     if outline.has_sums:
         summed = [name for name in amounts if name != "exposure"]
-        first = [
-            *(movement[:1] or [_trend(review)]),
-            _stack(review),
-            _attention(page, outline, review),
-        ]
+        stack = parts.ultimates_chart(amounts, has_range=True)
+        first = [*(movement[:1] or [_trend(review)]), stack, _attention(page, outline, review)]
         later = [
-            Section("By origin", [_by_origin(amounts)]),
+            parts.by_origin("By origin", amounts, "unpaid"),
             *movement[1:],
             _side_by_side(review, _left_out_of_sums(review, outline)),
             _segments(review, [*summed, "low", "high"]),
             percentiles_section("Uncertainty of the unpaid amount"),
-            parts.notes_section(of_sums=True),
+            parts.NOTES_OF_SUMS,
         ]
         groups = parts.groups_section(outline, [*summed, "low", "high"], "unpaid")
         page.views["book"] = [*headline, *first, *groups, *later, *closing]
@@ -157,11 +149,6 @@ def _headline(amounts: list[str]) -> Section:
     return figures("totals", shown | {k: v for k, v in after.items() if v in amounts})
 
 
-def _stack(review: Review) -> Section:
-    stack = ultimate_by_origin(_amounts(review), has_range=True)
-    return Section("Ultimate by origin", [chart_of("origins", stack)], half=True)
-
-
 def _methods_chart(review: Review) -> Section:
     lines = ultimate_by_method(review)
     return Section("Ultimate by method", [chart_of("origins", lines)], half=True)
@@ -174,14 +161,10 @@ def _trend(review: Review) -> Section:
     return Section("Loss ratio by origin", [chart_of("origins", line)], half=True)
 
 
-def _by_origin(columns: list[str]) -> Block:
-    return listing("origins", ["origin", *columns], total="totals", strong=["unpaid"])
-
-
 def _side_by_side(review: Review, remark: str = "") -> Section:
-    columns = ["origin", *method_columns(review).values(), "selected"]
-    block = listing("origins", columns, total="totals", strong=["selected"])
-    return Section("Methods side by side", [block], f"Each method's ultimate. {remark}".strip())
+    columns = [*method_columns(review).values(), "selected"]
+    section = parts.by_origin("Methods side by side", columns, "selected")
+    return replace(section, text=f"Each method's ultimate. {remark}".strip())
 
 
 def _left_out_of_sums(review: Review, outline: Outline) -> str:
@@ -199,9 +182,7 @@ def _left_out_of_sums(review: Review, outline: Outline) -> str:
 def _attention(page: Page, outline: Outline, review: Review) -> Section:
     rows = outline.listed(review.attention).select("place", "at_stake", "unpaid", "message")
     page.add("attention", in_plain_words(rows), labels={"message": "Why"}, exact=True)
-    block = listing("attention", ["unpaid", "at_stake", "message"], scope="segments", limit=5)
-    block |= {"link": "Segment", "empty": "Nothing stands out.", "stacks": True}
-    return Section("Needs attention", [block])
+    return parts.attention_section(["unpaid", "at_stake", "message"], 5, "Nothing stands out.")
 
 
 def _remarks(review: Review, outline: Outline) -> list[tuple[int, str]]:
@@ -235,8 +216,8 @@ def _of_segment(
     earned = ["earned"] * ("unexpired" in _amounts(review))
     return [
         _methods_chart(review),
-        _stack(review),
-        Section("Selection", [_by_origin([*_amounts(review), *earned, "basis", "reason"])]),
+        parts.ultimates_chart(_amounts(review), has_range=True),
+        parts.by_origin("Selection", [*_amounts(review), *earned, "basis", "reason"], "unpaid"),
         _best_estimate(page, outline, review),
         side_by_side,
         heat_section({value: _factors(page, outline, review, value) for value in values}, _FACTORS),
@@ -245,7 +226,7 @@ def _of_segment(
         triangles,
         _diagnostics(page, outline, review),
         percentiles_section("Uncertainty of the unpaid amount"),
-        parts.notes_section(of_sums=False),
+        parts.NOTES,
     ]
 
 

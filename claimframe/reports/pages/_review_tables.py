@@ -15,7 +15,7 @@ from claimframe.reports.charts._reserving_charts import (
     method_columns,
     movement_steps,
 )
-from claimframe.reports.pages._book_parts import known_sums, with_reasons
+from claimframe.reports.pages._book_parts import beside, known_sums, with_reasons
 from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, chart_of, listing
 from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reports.pages._reserve_figures import ERRORS, LABELS, figures_of
@@ -41,8 +41,8 @@ def amount_columns(review: Review) -> list[str]:
 def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     """Add the tables `totals` and `origins`."""
     methods, amounts = method_columns(review), amount_columns(review)
-    kept = [pl.col(amounts), *(pl.col(name).alias(column) for name, column in methods.items())]
-    kept.append(pl.col("ultimate").alias("selected"))
+    ultimates = methods | {"ultimate": "selected"}
+    kept = [pl.col(amounts), *(pl.col(name).alias(column) for name, column in ultimates.items())]
     notes = outline.listed(review.notes)
     totals = [_explained(outline.listed(review.total).select("place", *kept), notes, methods)]
     rows = outline.details(converted_origins(review))
@@ -54,9 +54,9 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
         for tables, keys in ((totals, []), (origins, ["origin"])):
             rows = outline.sums(review.total_by([*by, *keys]), by)
             rows = rows.select("place", *keys, *amounts, why=pl.lit(_NULL_PART))
-            compared = outline.sums(_compared(review, comparable, [*by, *keys]), by)
-            on = ["place", *keys]
-            tables.append(rows.join(compared, on=on, how="left", maintain_order="left"))
+            compared = known_sums(comparable, ultimates, [*by, *keys]).rename(ultimates)
+            compared = outline.sums(compared, by)
+            tables.append(beside(rows, compared, ["place", *keys]))
 
     labels = LABELS | {name: f"Unpaid at {LABELS[name]}" for name in ERRORS if name in LABELS}
     labels |= {column: label(name) for name, column in methods.items()}
@@ -66,11 +66,9 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     ranges = of_totals.select("place", *ERRORS)
     rows = pl.concat(totals, how="diagonal").join(ranges, on="place", how="left").sort("place")
     status = outline.listed(review.total.select(*review.triangle.by, statuses(review)))
-    rows = rows.join(status, on="place", how="left", maintain_order="left")
-    page.add("totals", rows, labels=labels, exact=True)
+    page.add("totals", beside(rows, status, ["place"]), labels=labels, exact=True)
     ranges = of_origins.select("place", "origin", "lowest_ultimate", "highest_ultimate")
-    rows = pl.concat(origins, how="diagonal")
-    rows = rows.join(ranges, on=["place", "origin"], how="left", maintain_order="left")
+    rows = beside(pl.concat(origins, how="diagonal"), ranges, ["place", "origin"])
     page.add("origins", rows, labels=labels, looks={"basis": PROSE})
 
 
@@ -98,15 +96,10 @@ def wild_by_a_method(review: Review, outline: Outline) -> Ints:
 
 
 def _comparable_rows(review: Review, outline: Outline) -> pl.DataFrame:
+    """Return the origins of the segments over which all methods can be summed and compared."""
     is_kept = ~np.broadcast_to(lacks_a_method(review), len(outline.segments))
     is_kept[wild_by_a_method(review, outline)] = False
     return converted_origins(review).filter(is_kept[contents_of(review.triangle).grid.rows[0]])
-
-
-def _compared(review: Review, rows: pl.DataFrame, by: list[str]) -> pl.DataFrame:
-    """Return the methods' sums over the same segments, so that they can be compared."""
-    columns = method_columns(review) | {"ultimate": "selected"}
-    return known_sums(rows, columns, by).rename(columns)
 
 
 def _explained(rows: pl.DataFrame, notes: pl.DataFrame, methods: dict[str, str]) -> pl.DataFrame:
@@ -123,17 +116,13 @@ def _explained(rows: pl.DataFrame, notes: pl.DataFrame, methods: dict[str, str])
 
 def _basis(weights: pl.DataFrame) -> pl.Series:
     """Say what each ultimate rests on."""
-    methods = weights.select(pl.col(pl.Float64)).drop("override").columns
-    shares = [
-        pl.when(pl.col(name) == 1)
-        .then(pl.lit(label(name)))
-        .when(pl.col(name) > 0)
-        .then(
-            (100 * pl.col(name)).round(1).cast(pl.String).str.strip_suffix(".0")
-            + f"% {words(name)}"
-        )
-        for name in methods
-    ]
+
+    def weighted(name: str) -> pl.Expr:
+        percent = (100 * pl.col(name)).round(1).cast(pl.String).str.strip_suffix(".0")
+        part = pl.when(pl.col(name) > 0).then(percent + f"% {words(name)}")
+        return pl.when(pl.col(name) == 1).then(pl.lit(label(name))).otherwise(part)
+
+    shares = map(weighted, weights.select(pl.col(pl.Float64)).drop("override").columns)
     blend = pl.concat_str(shares, separator=", ", ignore_nulls=True)
     text = pl.when(pl.col("override").is_null()).then(blend).otherwise(pl.lit("A selected amount"))
     return weights.select(basis=text).to_series()

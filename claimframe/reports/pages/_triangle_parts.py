@@ -99,9 +99,8 @@ def heat_map(
     Both tables have places. The ratios may have the `reason` for which any was left out.
     """
     reason = pl.col("reason") if "reason" in ratios.columns else pl.lit(None, pl.String)
-    ratios = ratios.with_columns(
-        left_out=reason.replace_strict(_LEFT_OUT, default=None, return_dtype=pl.String)
-    )
+    why = reason.replace_strict(_LEFT_OUT, default=None, return_dtype=pl.String)
+    ratios = ratios.with_columns(left_out=why)
     rows = ratios.group_by("place", "origin", maintain_order=True).agg("ratio", "left_out")
     has_any = pl.col("left_out").list.drop_nulls().list.len() > 0
     rows = rows.with_columns(pl.when(has_any).then("left_out"))  # which keeps the page small

@@ -46,12 +46,12 @@ def burning_formulas(
     for (segment, number), rows in rows_by_layer(price, workings.years).items():
         if claims := np.flatnonzero(of_claim == segment).tolist():
             listed, columns = sheets[losses], ("year", labels_of(price.layers)[number])
-            year, loss = (listed.far(listed.down(name, claims)) for name in columns)
+            year, loss = (listed.far_down(name, claims) for name in columns)
             for row in rows:
                 formula = f"SUMIF({year},{years.cell('year', row)},{loss})"
                 years.set_if_known("layer_loss", row, formula)
         _year_formulas(years, rows, workings, price.layers[number], float(subject[segment]))
-        as_if, weight = (years.far(years.down(name, rows)) for name in ("as_if", "exposure"))
+        as_if, weight = (years.far_down(name, rows) for name in ("as_if", "exposure"))
         weighted = f"SUMPRODUCT({as_if},{weight})/SUM({weight})"
         found[segment, number] = f"AVERAGE({as_if})" if workings.average == "simple" else weighted
     return found
@@ -72,10 +72,9 @@ def _year_formulas(
             if sheet.value("share_developed", row):
                 formulas["development"] = f"1/{at['share_developed']}"
         if workings.method == "cape_cod":
-            loss, *used = (
-                sheet.down(n, rows) for n in ("layer_loss", "share_developed", "exposure")
-            )
-            formulas["prior_loss"] = f"{at['exposure']}*SUM({loss})/SUMPRODUCT({','.join(used)})"
+            loss = sheet.down("layer_loss", rows)
+            used = f"{sheet.down('share_developed', rows)},{sheet.down('exposure', rows)}"
+            formulas["prior_loss"] = f"{at['exposure']}*SUM({loss})/SUMPRODUCT({used})"
         if "used_up_premium" in at:
             formulas["used_up_premium"] = f"{at['on_level_premium']}*{at['share_developed']}"
         if "prior_rate" in at:
@@ -102,9 +101,8 @@ def _add_losses(price: Price, losses: ListedLosses, name: str, sheets: dict[str,
         cells = sheet.cells(row)
         at = {role: cells[column] for role, column in losses.roles.items()}
         if rate:
-            sheet.set_if_known(
-                "trend", row, f"(1+{rate})^(({to}-{at.get('occurred', at['date'])})/365.25)"
-            )
+            years = f"({to}-{at.get('occurred', at['date'])})/365.25"
+            sheet.set_if_known("trend", row, f"(1+{rate})^({years})")
         trended = f"{at['amount']}*{cells['trend']}"
         if "policy_limit" in at and sheet.is_known(losses.roles["policy_limit"], row):
             trended = f"MIN({trended},MAX({at['policy_limit']},{at['amount']}))"

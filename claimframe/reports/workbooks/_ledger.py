@@ -16,6 +16,7 @@ from claimframe.reports.workbooks._sheet import FACTOR, SHADED, Sheet
 from claimframe.reports.workbooks._tables import check_size, sheets_of, write_tables
 
 _RATE = {**SHADED, "num_format": "0.000%"}
+_DISCOUNTED = ("cash_flow", "expenses", "discount_factor")
 _FORMULAS = (
     "The shaded rates, expense ratios and cash flows lead to the present value and the liability. "
     "The risk adjustment is a value. The reconciliation holds the booked steps, and adds them up."
@@ -33,9 +34,8 @@ def write_liability(
     tables = {name.removeprefix(prefix): table for name, table in exhibit.tables.items()}
     tables["cash_flows"] = flows
     check_size(sum(table.height * table.width for table in tables.values()))
-    rates, rate_of_flow = _rates(flows, liability.curve.columns[:-2])
     sheets = sheets_of(tables)
-    sheets["rates"] = _rates_sheet(rates)
+    sheets["rates"], rate_of_flow = _rates(flows, liability.curve.columns[:-2])
     _discount(sheets["cash_flows"], sheets["balance"], sheets["rates"], rate_of_flow, liability)
     if "total" in sheets:
         _add_up(sheets["total"], sheets["balance"], liability)
@@ -44,24 +44,15 @@ def write_liability(
     write_tables(book, exhibit, title, live=sheets, about_formulas=_FORMULAS)
 
 
-def _rates(flows: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, list[int]]:
+def _rates(flows: pl.DataFrame, keys: list[str]) -> tuple[Sheet, list[int]]:
     """Return each curve at the middle of each period, and the row there of each cash flow."""
     terms, place = Segments.of(flows, [*keys, "years"])
-    factors = np.empty(len(terms))
+    sheet, factors = Sheet.of_table("rates", terms.keys), np.empty(len(terms))
     factors[place] = flows["discount_factor"].to_numpy()
-    return terms.keys.with_columns(discount_factor=factors), place.tolist()
-
-
-def _rates_sheet(rates: pl.DataFrame) -> Sheet:
-    sheet, factors = Sheet.of_table("rates", rates[:, :-1]), rates["discount_factor"].to_numpy()
-    sheet.add("rate", factors ** (-1 / rates["years"].to_numpy()) - 1, _RATE)
-    sheet.add(
-        "discount_factor",
-        factors,
-        FACTOR,
-        lambda row: "(1+{rate})^(-{years})".format_map(sheet.cells(row)),
-    )
-    return sheet
+    sheet.add("rate", factors ** (-1 / terms.keys["years"].to_numpy()) - 1, _RATE)
+    formula = "(1+{rate})^(-{years})"
+    sheet.add("discount_factor", factors, FACTOR, lambda row: formula.format_map(sheet.cells(row)))
+    return sheet, place.tolist()
 
 
 def _discount(
@@ -75,19 +66,14 @@ def _discount(
     balance.add("expense_ratio", amounts.select(ratio).to_series().to_list(), _RATE)
     flows.columns["cash_flow"].look = {**flows.columns["cash_flow"].look, **SHADED}
     for row, at in enumerate(owner.tolist()):
-        cells = flows.cells(row)
-        share = balance.far(balance.cell("expense_ratio", at))
-        flows.set("expenses", row, f"{cells['cash_flow']}*{share}")
-        flows.set(
-            "discount_factor", row, rates.far(rates.cell("discount_factor", rate_of_flow[row]))
-        )
-        flows.set(
-            "present_value", row, "({cash_flow}+{expenses})*{discount_factor}".format(**cells)
-        )
+        paid, expenses, factor = (flows.cell(name, row) for name in _DISCOUNTED)
+        flows.set("expenses", row, f"{paid}*{balance.far_cell('expense_ratio', at)}")
+        flows.set("discount_factor", row, rates.far_cell("discount_factor", rate_of_flow[row]))
+        flows.set("present_value", row, f"({paid}+{expenses})*{factor}")
     for row in range(amounts.height):
         span = [starts[row], starts[row + 1] - 1]
         for name, source in zip(BALANCE, ("cash_flow", "expenses", "present_value"), strict=False):
-            balance.set(name, row, f"SUM({flows.far(flows.down(source, span))})")
+            balance.set(name, row, f"SUM({flows.far_down(source, span)})")
         balance.set("liability", row, f"SUM({balance.across(PARTS, row)})")
 
 
@@ -96,17 +82,16 @@ def _add_up(total: Sheet, balance: Sheet, liability: Liability) -> None:
     starts = starts_of(np.bincount(segment))
     for row in range(total.height):
         for name in BALANCE:
-            cells = balance.down(name, [starts[row], starts[row + 1] - 1])
-            total.set(name, row, f"SUM({balance.far(cells)})")
+            total.set(name, row, f"SUM({balance.far_down(name, range(*starts[row : row + 2]))})")
 
 
 def _roll_forward(summary: Sheet, steps: Sheet) -> None:
     rows = range(steps.height)
     for row in rows:
         steps.set("closing", row, f"SUM({steps.across(STEPS, row)})")
-    kinds = steps.far(steps.down("part", rows))
+    kinds = steps.far_down("part", rows)
     for row, step in enumerate([*STEPS, "closing"]):
         for at, part in enumerate(PARTS):
-            kind, amounts = steps.far(steps.cell("part", at)), steps.far(steps.down(step, rows))
+            kind, amounts = steps.far_cell("part", at), steps.far_down(step, rows)
             summary.set(part, row, f"SUMIF({kinds},{kind},{amounts})")
         summary.set("liability", row, f"SUM({summary.across(PARTS, row)})")

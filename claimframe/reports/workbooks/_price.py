@@ -61,12 +61,11 @@ def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> No
     for at, (name, price) in enumerate(approaches.items()):
         detail, losses = (prices.table_name(kind, name) for kind in ("detail", "losses"))
         workings = prices.workings[name]
+        expected = {}
         if (burning := workings.burning) is not None:
             expected = burning_formulas(price, burning, workings.subject, sheets, (detail, losses))
-        else:
-            expected = (
-                _products(price, workings.product, sheets[detail]) if workings.product else {}
-            )
+        elif workings.product:
+            expected = _products(price, workings.product, sheets[detail])
         is_live = burning is not None and burning.losses is not None
         has_fixed_losses |= losses in sheets and sheets[losses].height > 0 and not is_live
         for (segment, layer), row in np.ndenumerate(rows[at]):
@@ -77,13 +76,11 @@ def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> No
         sources = [_of_one(premiums, row) for row in np.ravel(in_order).tolist()]
     else:
         sources = [_blended(premiums, each) for each in rows.reshape(len(rows), -1).T.tolist()]
-    for row in np.flatnonzero(prices.of_first.is_typed).tolist():
+    for row in (typed := np.flatnonzero(prices.of_first.is_typed).tolist()):
         sources[row] = _of_typed_loss(sheets["total"], sheets["steps"], row)
     for row, formulas in enumerate(sources):
         _link(sheets["total"], sheets["steps"], row, formulas)
-    about = (
-        _ABOUT + _FIXED_LOSSES * has_fixed_losses + _TYPED * bool(prices.of_first.is_typed.any())
-    )
+    about = _ABOUT + _FIXED_LOSSES * has_fixed_losses + _TYPED * bool(typed)
     write_tables(book, exhibit, title, live=sheets, about_formulas=about)
 
 
@@ -96,7 +93,7 @@ def _products(price: Price, product: Product, sheet: Sheet) -> dict[tuple[int, i
             if all(sheet.value(name, row) is not None for name in product.factors):
                 cells = [sheet.cell(name, row) for name in product.factors]
                 sheet.set_if_known(product.column, row, "*".join([*cells, *share]))
-        found[segment, layer] = f"SUM({sheet.far(sheet.down(product.column, rows))})"
+        found[segment, layer] = f"SUM({sheet.far_down(product.column, rows)})"
     return found
 
 
@@ -123,14 +120,14 @@ def _premium_formulas(sheet: Sheet, row: int, loss: str | None, *, is_quote: boo
 
 def _of_one(premiums: Sheet, row: int) -> dict[str, str]:
     return {
-        name: "*".join(premiums.far(premiums.cell(factor, row)) for factor in factors)
+        name: "*".join(premiums.far_cell(factor, row) for factor in factors)
         for name, factors in _PRODUCTS.items()
     }
 
 
 def _blended(premiums: Sheet, rows: list[int]) -> dict[str, str]:
     def formula(factors: tuple[str, ...]) -> str:
-        weights, *spans = (premiums.far(premiums.down(name, rows)) for name in ("weight", *factors))
+        weights, *spans = (premiums.far_down(name, rows) for name in ("weight", *factors))
         return f"IF(ABS(SUM({weights})-1)<0.000001,SUMPRODUCT({weights},{','.join(spans)}),NA())"
 
     return {name: formula(factors) for name, factors in _PRODUCTS.items()}
@@ -138,7 +135,7 @@ def _blended(premiums: Sheet, rows: list[int]) -> dict[str, str]:
 
 def _of_typed_loss(total: Sheet, steps: Sheet, row: int) -> dict[str, str]:
     """The typed loss may be overtyped, and all else keeps its proportion to it."""
-    loss, cell = total.value("expected_loss", row), total.far(total.cell("expected_loss", row))
+    loss, cell = total.value("expected_loss", row), total.far_cell("expected_loss", row)
     total.set("expected_loss", row, None, {**total.columns["expected_loss"].look, **SHADED})
     amounts = {name: sheet.value(name, row) for sheet in (steps, total) for name in sheet.columns}
     names = _PRODUCTS.keys() - {"expected_loss"}

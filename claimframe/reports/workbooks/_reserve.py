@@ -112,13 +112,11 @@ class _Workings:
             "simple": ((end / start).sum(), np.float64(len(start)), ratio, flag),
             "regression": (start @ end, start @ start, f"{x},{y}", f"{x},{x}"),
         }[kind]
-        average = (
-            1.0 if len(start) and above == below == 0 else np.divide(float(above), float(below))
-        )
         from_zero = f'IF(AND(SUM({flag})>0,SUMPRODUCT({flag},{top})=0),1,"")'
-        return float(average), formulas.ratio_of_sums(
-            f"{flag},{top}", f"{flag},{bottom}", from_zero
-        )
+        formula = formulas.ratio_of_sums(f"{flag},{top}", f"{flag},{bottom}", from_zero)
+        return 1.0 if len(start) and above == below == 0 else float(
+            np.divide(above, below)
+        ), formula
 
     def _add_results(self) -> None:
         estimate, developed, sheet = self.estimate, self.developed, self.results
@@ -134,9 +132,7 @@ class _Workings:
             total = None if look else by_row[self.rows].sum()
             sheet.add(name, [*by_row[self.rows], total], look or self.money)
             if not look:
-                sheet.set(
-                    name, count, formulas.of_all("SUM", sheet.down(name, range(count)), count)
-                )
+                sheet.set(name, count, sheet.total(name, count))
         for origin, row in enumerate(self.rows.tolist()):
             at, age = sheet.cells(origin), self.ages[developed.position[row]]
             sheet.set_if_known("latest", origin, self.amounts.cell(age, origin))
@@ -159,7 +155,7 @@ class _Workings:
         """Have this segment's rows of `by_origin`, `total` and `factors` follow this worksheet."""
         results, factors, total = self.results, sheets["factors"], len(self.rows)
         for age, row in zip(self.ages, self.age_rows.tolist(), strict=True):
-            whole = self.factors.far(self.factors.cell(age, _TO_ULTIMATE))
+            whole = self.factors.far_cell(age, _TO_ULTIMATE)
             factors.set("factor", row, self.factors.link(age, _SELECTED))
             factors.set("to_ultimate", row, whole)
             share = formulas.share_developed(whole, self.developed.to_ultimate[row])

@@ -17,7 +17,7 @@ from claimframe._core._words import capitalised, day_in_words, label, name_key, 
 from claimframe.io.saving._excel import Book, number_format
 from claimframe.reports._exhibits import with_origin_labels
 from claimframe.reports.workbooks._formulas import combined, if_known, of_all
-from claimframe.reports.workbooks._review_methods import REASON_LOOK, MethodSheets
+from claimframe.reports.workbooks._review_methods import REASON_LOOK, MethodSheets, loss_ratio_of
 from claimframe.reports.workbooks._sheet import SHADED, SHARE, Sheet
 from claimframe.reports.workbooks._tables import check_size, write_tables
 from claimframe.reserving import Review
@@ -106,9 +106,8 @@ def write_combined(book: Book, review: Review, exhibit: Exhibit, title: str) -> 
 
 def closing_tables(review: Review) -> dict[str, pl.DataFrame]:
     has_clash = {"status", "stands"} & set(review.triangle.by)
-    return ({} if has_clash else {"progress": review.progress}) | {
-        "sensitivity": review.sensitivity
-    }
+    tables = {} if has_clash else {"progress": review.progress}
+    return tables | {"sensitivity": review.sensitivity}
 
 
 def _weight_heading(method: str) -> str:
@@ -145,10 +144,8 @@ def _selection(sheets: MethodSheets) -> Sheet:
         """Without a loss ratio it is Cape Cod's, or else the methods' as they stood."""
         otherwise = "0" if np.isnan(priors[row]) else repr(float(priors[row]))
         for role in sheets.values:
-            if (ratio := f"{words(f'{role}_cape_cod')} loss ratio") in sheets.methods.columns:
-                cells = [
-                    sheets.methods.far(sheets.methods.cell(n, row)) for n in (ratio, "exposure")
-                ]
+            if (ratio := loss_ratio_of(f"{role}_cape_cod")) in sheets.methods.columns:
+                cells = [sheets.methods.far_cell(n, row) for n in (ratio, "exposure")]
                 otherwise = if_known(cells, "*".join(cells), otherwise)
         if A_PRIORI not in typed.columns:
             return None
@@ -186,12 +183,8 @@ def _selection(sheets: MethodSheets) -> Sheet:
                 look, heading = {"num_format": "0%", **SHADED}, _weight_heading(method)
                 sheet.add(WEIGHT + method, review.weights[method], look, heading=heading)
             for cells in typed:
-                sheet.add(
-                    cells.name,
-                    cells,
-                    {**(SHARE if cells.name == A_PRIORI else money), **SHADED},
-                    heading=_HEADINGS.get(cells.name, ""),
-                )
+                look = {**(SHARE if cells.name == A_PRIORI else money), **SHADED}
+                sheet.add(cells.name, cells, look, heading=_HEADINGS.get(cells.name, ""))
             sheet.add(REASON, table["reason"], REASON_LOOK)
             sheet.add(name, column, money, ultimate)
         elif name in sheets.methods.columns:
@@ -210,9 +203,7 @@ def _selection(sheets: MethodSheets) -> Sheet:
     if _RATE in table.columns:
         sheet.add(_RATE, table[_RATE], {"num_format": "0.000000"})
     for role in sheets.values:
-        if (
-            ratio := f"{words(f'{role}_bornhuetter_ferguson')} loss ratio"
-        ) in sheets.methods.columns:
+        if (ratio := loss_ratio_of(f"{role}_bornhuetter_ferguson")) in sheets.methods.columns:
             sheets.methods.columns[ratio].formula = partial(sheet.link, A_PRIORI)
     is_negative = floats(table["unpaid"]) < -1e-9 * np.abs(floats(table["ultimate"]))
     texts = np.where(is_negative, "Unpaid is negative", "")
@@ -235,26 +226,21 @@ def _summary(sheets: MethodSheets, selection: Sheet) -> Sheet:
 
     def total(name: str, row: int) -> str:
         if row == count:
-            return of_all("SUM", sheet.down(name, range(count)), count)
+            return sheet.total(name, count)
         origins = sheets.rows_of(row)
-        span = selection.far(selection.down(name, origins))
+        span = selection.far_down(name, origins)
         added = f"SUM({span})" if name == LOAD else of_all("SUM", span, len(origins))
         if _RATE not in selection.columns:
             return added
-        return f'IFERROR({added}*{selection.far(selection.cell(_RATE, origins[0]))},"")'
+        return f'IFERROR({added}*{selection.far_cell(_RATE, origins[0])},"")'
 
     for name in (name for name in sheets.whole.columns if name in selection.columns):
         formula = partial(_loss_ratio, sheet) if name == "loss_ratio" else None
         if column_of(name).adds_up or name in review.methods:
             formula = partial(total, name)
         column = selection.columns[name]
-        sheet.add(
-            name,
-            table[name],
-            sheets.money if name == LOAD else column.look,
-            formula,
-            column.heading,
-        )
+        look = sheets.money if name == LOAD else column.look
+        sheet.add(name, table[name], look, formula, column.heading)
     return sheet
 
 
@@ -272,19 +258,19 @@ def _movement(sheets: MethodSheets, selection: Sheet, opening: MovementWorkings)
         otherwise = combined("", sheet.cell(rolled, row))
         if not used or not used.keys() <= sheets.fits.keys():
             return otherwise
-        cells = {selection.far(selection.cell(n, places[row])): share for n, share in used.items()}
+        cells = {selection.far_cell(n, places[row]): share for n, share in used.items()}
         blend = "+".join(f"{share!r}*{cell}" for cell, share in cells.items())
         blend += f"+{float(opening.load[row])!r}" if opening.load[row] else ""
         return if_known(list(cells), blend, otherwise)
 
     def step(name: str, row: int) -> str | None:
         if row == count:
-            return of_all("SUM", sheet.down(name, range(count)), count)
+            return sheet.total(name, count)
         if places[row] < 0:
             return None
         rate = f"*{float(opening.rate[row])!r}" if "exchange" in table.columns else ""
         if name == "closing":
-            unpaid = selection.far(selection.cell("unpaid", places[row]))
+            unpaid = selection.far_cell("unpaid", places[row])
             return if_known([unpaid], unpaid + rate)
         is_known = not np.isnan(sheet.value("closing", row))
         if is_known and selection.value("ultimate", places[row]) is None:
@@ -292,7 +278,7 @@ def _movement(sheets: MethodSheets, selection: Sheet, opening: MovementWorkings)
         if not stays[row] and name == ("new_origins" if opening.is_new[row] else "scope"):
             return combined("+", sheet.cell("closing", row), sheet.cell("paid_in_period", row))
         if stays[row] and name == "selection":
-            cells = [selection.far(selection.cell("ultimate", places[row])), sheet.cell(old, row)]
+            cells = [selection.far_cell("ultimate", places[row]), sheet.cell(old, row)]
             ageing = f"-{sheet.cell('ageing', row)}" if "ageing" in table.columns else ""
             return if_known(cells, f"({cells[0]}-{cells[1]}){rate}{ageing}")
         if stays[row] and name == "assumptions" and {"earning", "exchange"} & set(table.columns):

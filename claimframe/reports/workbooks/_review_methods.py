@@ -22,6 +22,10 @@ from claimframe.triangles._triangle import contents_of
 REASON_LOOK: Look = {"num_format": "@", **SHADED}
 
 
+def loss_ratio_of(method: str) -> str:
+    return f"{words(method)} loss ratio"
+
+
 class MethodSheets:
     """`data` has a row for each value and origin, `factors` for each value and age."""
 
@@ -33,9 +37,8 @@ class MethodSheets:
         self.money: Look = {"num_format": number_format(table["ultimate"].top_k(9))}
         labels = with_origin_labels(table.select(*review.triangle.by, "origin"), review.triangle)
         self.labels = labels.to_dict(as_series=False)
-        self.values = {"paid": review.paid} | (
-            {"reported": review.reported} if review.reported else {}
-        )
+        values = {"paid": review.paid, "reported": review.reported}
+        self.values = {role: value for role, value in values.items() if value is not None}
         self.fits = {name: estimate_of(fit) for name, fit in review.methods.items()}
         self.developed = {role: self.fits[f"{role}_chain_ladder"].developed for role in self.values}
         self.ages = [str(age) for age in self.grid.calendar.age(np.arange(self.grid.ages.max()))]
@@ -70,11 +73,8 @@ class MethodSheets:
         starts = np.searchsorted(block, np.arange(block[-1] + 2))
         self.factor_starts = starts[:-1].reshape(-1, len(self.values)).T
         position, last = np.arange(table.height) - starts[block], starts[block + 1] - 1
-        volume, selected, whole = (
-            floats(table["volume"]),
-            floats(table["selected"]),
-            np.empty(len(role)),
-        )
+        volume, selected = floats(table["volume"]), floats(table["selected"])
+        whole = np.empty(len(role))
         for at, developed in enumerate(self.developed.values()):
             rows = developed.age_starts[segment] + position
             whole[role == at] = developed.to_ultimate[rows[role == at]]
@@ -83,7 +83,7 @@ class MethodSheets:
             if np.isnan(volume[row]):
                 return None
             origins, ages = self.rows_of(segment[row], role[row]), self.ages[position[row] :]
-            x, y = (self.data.far(self.data.down(age, origins)) for age in ages[:2])
+            x, y = (self.data.far_down(age, origins) for age in ages[:2])
             return formulas.ratio_of_sums(f"--ISNUMBER({x}),{y}", f"--ISNUMBER({y}),{x}", "1")
 
         def chosen(row: int) -> str | None:
@@ -144,7 +144,7 @@ class MethodSheets:
 
     def _add_prior_method(self, role: str, kind: str) -> None:
         sheet, name = self.methods, f"{role}_{kind}"
-        prior, ratio = self.fits[name].prior, f"{words(name)} loss ratio"
+        prior, ratio = self.fits[name].prior, loss_ratio_of(name)
         if kind == "cape_cod":
             self._add_cape_cod_ratio(role, ratio)
         elif prior is not None:

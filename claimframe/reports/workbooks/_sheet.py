@@ -15,7 +15,7 @@ from xlsxwriter.utility import xl_col_to_name
 from claimframe._core._columns import table_of
 from claimframe._core._words import capitalised, label
 from claimframe.io.saving._excel import Book, number_format, put_text
-from claimframe.reports.workbooks._formulas import if_known
+from claimframe.reports.workbooks._formulas import if_known, of_all
 
 Look: TypeAlias = Mapping[str, Any]
 Formula: TypeAlias = Callable[[int], str | None]  # of a row; None keeps the value
@@ -118,13 +118,23 @@ class Sheet:
     def across(self, titles: Sequence[str], row: int) -> str:
         return f"{self.cell(titles[0], row)}:{self.cell(titles[-1], row)}"
 
+    def total(self, title: str, count: int) -> str:
+        """Return the sum of a column's first rows, which is empty if any of them is."""
+        return of_all("SUM", self.down(title, range(count)), count)
+
     def far(self, cells: str) -> str:
         """Return cells of this sheet as another sheet names them."""
         return f"'{self.name}'!{cells}"
 
+    def far_cell(self, title: str, row: int) -> str:
+        return self.far(self.cell(title, row))
+
+    def far_down(self, title: str, rows: Sequence[int]) -> str:
+        return self.far(self.down(title, rows))
+
     def link(self, title: str, row: int) -> str:
         """Return the formula that repeats a cell on another sheet, and keeps an empty one empty."""
-        cell = self.far(self.cell(title, row))
+        cell = self.far_cell(title, row)
         return if_known([cell], cell)
 
     def write(self, book: Book, *, for_programs: bool = False) -> Any:
@@ -144,15 +154,14 @@ class Sheet:
         for at, column in enumerate([*self.labels, *self.columns.values()]):
             width = max(len(column.heading) if for_programs else 0, 12)
             if column.look.get("num_format", "@") == "@":
-                width = max([width, *(len(str(value)) for value in set(map(str, column.values)))])
+                width = max([width, *map(len, map(str, column.values))])
                 width = max(width, 38) if column.look.get("bg_color") else width
             sheet.set_column(at, at, min(width, _WIDEST) + 4)
             if width > _WIDEST:  # rows get a height, which not every spreadsheet would work out
                 column.look = {**column.look, "text_wrap": True}
-                needs = {
-                    text: len(textwrap.wrap(text, _WIDEST)) for text in map(str, column.values)
-                }
-                lines = [max(n, needs[str(v)]) for n, v in zip(lines, column.values, strict=True)]
+                texts = list(map(str, column.values))
+                needs = {text: len(textwrap.wrap(text, _WIDEST)) for text in set(texts)}
+                lines = [max(least, needs[text]) for least, text in zip(lines, texts, strict=True)]
         for row, needed in enumerate(lines, self.top + 1):
             if needed > 1:
                 sheet.set_row(row, min(needed * _LINE, _HIGHEST_ROW))
@@ -169,11 +178,9 @@ class Sheet:
             if not for_programs:
                 heading = int(column.heading) if column.heading.isdecimal() else column.heading
                 book.put(sheet, self.top, at, heading, **look, text_wrap=True)
-            elif re.fullmatch(r"[\w %.,'-]{1,100}", column.heading):
-                book.put(
-                    sheet, self.top, at, titles[at], **look, num_format=f';;;"{column.heading}"'
-                )
             else:
+                if re.fullmatch(r"[\w %.,'-]{1,100}", column.heading):
+                    look["num_format"] = f';;;"{column.heading}"'
                 book.put(sheet, self.top, at, titles[at], **look)
             style = book.style(**column.look)
             for row, value in enumerate(column.values):

@@ -60,9 +60,8 @@ def write_tables(
             )
         about[name] = f"Left out, since a worksheet cannot hold its {len(tables.pop(name)):,} rows."
     check_size(sum(table.height * table.width for table in tables.values()))
-    for at, (name, sheet) in enumerate(
-        {**(live or {}), **sheets_of(tables), **(live or {})}.items()
-    ):
+    sheets = {**(live or {}), **sheets_of(tables), **(live or {})}  # the live ones first
+    for at, (name, sheet) in enumerate(sheets.items()):
         taken = {"about", "history", *(tab.lower() for tab in book.workbook.sheetnames)}
         sheet.name = ", ".join(reversed(name.split(": ")))  # a sheet's name may not hold a colon
         if not re.fullmatch(r"[\w, -]{1,31}", sheet.name) or sheet.name.lower() in taken:
@@ -73,9 +72,7 @@ def write_tables(
         sheet.write(book, for_programs=True)
     items = pl.DataFrame({"item": list(about), "value": list(about.values())})
     Sheet.of_table("about", items).write(book, for_programs=True)
-    left, middle = (
-        text[:_LONGEST_FOOTER].replace("&", "&&")
-        for text in (title, basis_in_brief(basis_of(exhibit)))
-    )
+    texts = title, basis_in_brief(basis_of(exhibit))
+    left, middle = (text[:_LONGEST_FOOTER].replace("&", "&&") for text in texts)
     for worksheet in book.workbook.worksheets():
         worksheet.set_footer(f"&L {left}&C {middle}&R&A, page &P")

@@ -6,11 +6,9 @@ from typing import Any
 
 from claimframe.finance import Liability
 from claimframe.io.saving._excel import Book
-from claimframe.ratemaking import Tariff
-from claimframe.reports._exhibits import exhibit_of, joined
+from claimframe.reports._exhibits import exhibit_of
 from claimframe.reports._price_exhibit import Prices
-from claimframe.reports.charts._choice import members_of
-from claimframe.reports.workbooks._calculator import ABOUT_CALCULATOR, write_calculator
+from claimframe.reports.charts._choice import is_a, members_of
 from claimframe.reports.workbooks._ledger import write_liability
 from claimframe.reports.workbooks._price import write_prices
 from claimframe.reports.workbooks._reserve import write_reserve
@@ -23,10 +21,7 @@ def write_workbook(book: Book, result: Any, title: str | None) -> None:
     """`result` is one thing, or a dict of them by name."""
     if isinstance(result, Review):
         check_review_size(result)
-    if isinstance(result, dict) and result:
-        exhibit = joined({name: exhibit_of(part) for name, part in result.items()})
-    else:
-        exhibit = exhibit_of(result)
+    exhibit = exhibit_of(result)
     title = title or exhibit.heading
     match result:
         case Review() if result.parts:
@@ -41,7 +36,9 @@ def write_workbook(book: Book, result: Any, title: str | None) -> None:
             write_liability(book, result, exhibit, title)
         case {"IFRS 17": Liability() as liability}:
             write_liability(book, liability, exhibit, title, "IFRS 17, ")
-        case _ if tariffs := [one for one in members_of(result) if isinstance(one, Tariff)]:
+        case _ if tariffs := [one for one in members_of(result) if is_a(one, "Tariff")]:
+            from claimframe.reports.workbooks._calculator import ABOUT_CALCULATOR, write_calculator
+
             for number, tariff in enumerate(tariffs, 1):
                 write_calculator(book, tariff, title, f" {number}" if len(tariffs) > 1 else "")
             write_tables(book, exhibit, title, about_formulas=ABOUT_CALCULATOR)
