@@ -93,3 +93,17 @@ def test_errors_from_interpolated_loss_runs_warn(method):
     with warns("errors_too_low"):
         method(runs)
     assert "errors_too_low" not in codes(cf.mack(runs.as_of(2010), strict=True))
+
+
+def test_a_stale_origin_is_told_how_old_its_amount_is():
+    with warns("stale_latest", "amount of 24 months earlier"):
+        cf.chain_ladder(triangle([1, 2, 3, 3], [2, None, None], [5, 10], [5]))
+
+
+def test_the_factors_of_a_second_value_warn_with_their_figures():
+    paid = [[50, 80, 90], [50, 80], [50]]
+    falls_below_zero = of_values(paid=paid, reported=[[100, 100, -10], [100, 100], [100]])
+    with pytest.warns(cf.ClaimframeWarning, match="factor_not_positive"):
+        notes = cf.munich(falls_below_zero, "paid").notes.filter(code="factor_not_positive")
+    assert notes["age"].to_list() == [24]
+    assert notes["message"][0].startswith("Of 'reported': ") and "-0.1" in notes["message"][0]

@@ -48,7 +48,8 @@ def draw(ax: Axes, chart: Chart, basis: Basis) -> None:
     named = [mark for mark in chart.marks if mark.label]
     if len(named) > 1 or chart.legend_beside or any(isinstance(mark, Rule) for mark in named):
         beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if chart.legend_beside else {}
-        ax.legend(frameon=False, fontsize=9, **beside)
+        # Unless it is asked for by name, the best place comes with a warning on a slow machine.
+        ax.legend(frameon=False, fontsize=9, **(beside or {"loc": "best"}))
 
 
 def _scale(ax: Axes, name: str, axis: Axis) -> None:

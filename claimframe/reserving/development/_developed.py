@@ -38,7 +38,8 @@ from claimframe.triangles.storage._views import latest_of
 UNKNOWN_CELLS = Code("unknown_cells", "The origin has unknown cells, whose ratios are not used.")
 STALE = Code(
     "stale_latest",
-    "The origin has no amount at the latest valuation, and is projected from an earlier one.",
+    "The origin has no amount at the latest valuation. It is projected from its amount of "
+    "{months:.0f} months earlier.",
     serious=True,
     remedy="Add its latest amount, even if that has not changed.",
 )
@@ -311,7 +312,9 @@ def read_latest(
         has_holes = (np.isnan(cells) & block.is_past).any(axis=1) & ~is_early
         block.note_origins(notes, BEFORE_RECORDS, is_early & np.isnan(latest))
         block.note_origins(notes, UNKNOWN_CELLS, has_holes)
-        block.note_origins(notes, STALE, position < block.diagonal[:, None])
+        months = (block.diagonal[:, None] - position) * block.grid.calendar.step
+        origin = first_days(block.origin_months)[:, None]
+        note_figures(notes, STALE, months > 0, block.members, {"months": months}, origin=origin)
         block.note_origins(notes, NO_LATEST, np.isnan(latest) & ~is_early)
     return Latest(position, latest)
 

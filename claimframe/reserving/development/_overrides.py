@@ -37,8 +37,8 @@ SELECTION_UNUSED = Code(
 INTERPOLATED = Code("pattern_interpolated", "The pattern is interpolated to the triangle's ages.")
 PAST_PATTERN = Code(
     "beyond_pattern",
-    "The origin is older than the pattern's ages. It gets what is left of the pattern's tail, if "
-    "there is one.",
+    "The origin is older than the pattern's last age. Its reserve is the part of the pattern's "
+    "tail, if any, that has not yet run off.",
 )
 ENDS_EARLY = Code(
     "pattern_ends_early",

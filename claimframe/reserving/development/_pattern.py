@@ -327,9 +327,10 @@ def developed_at(pattern: Pattern, ages: Ints | Floats, grain: int | None = None
 def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
     """Return the share earned, times the share developed of the claims that have happened.
 
-    That is a curve in the claims' mean age. Before its first point it is the power of the age that
-    passes through the first two. Without a known grain all counts as earned, and what is to come
-    decays exponentially, unless yearly ages show a slow start.
+    The second share is interpolated in the claims' mean age. Before the pattern's first age, it is
+    a power curve through the first two points. If the length of the pattern's origins is unknown,
+    they count as fully earned, and the undeveloped share decays exponentially between two ages.
+    After a slow start it follows a Weibull curve instead.
     """
     knots = np.append(pattern._ages, pattern._ages[-1] + _last_step(pattern._ages))
     grain, kind = pattern._basis.grain, pattern._basis.origin_kind
@@ -374,7 +375,7 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
 def _with_slow_start(
     to_come: Floats, before: Floats, after: Floats, aged: Floats, step: Floats
 ) -> Floats:
-    """Return `to_come`, drawn toward the Weibull curve through the ends of a step that starts an S.
+    """Move `to_come` toward a Weibull curve, in the steps where development starts slowly.
 
     `before` and `after` are to come at those ends. `aged` and `step` are the wanted age and the
     step's end, as multiples of its start. Claims that settle at a steady pace have a shape of 1.
@@ -387,11 +388,11 @@ def _with_slow_start(
 
 
 def _bends(ages: Floats, to_come: Floats) -> Floats:
-    """Return the power of `to_come` that is linear in each step, from 0 (its logarithm) to 1.
+    """Return, for each step, the power of the undeveloped share to interpolate linearly.
 
-    It is the rate at which the time that claims still take to settle falls with their age: 0 if
-    they settle at a steady pace, and 1 if they all end on one day. Of the rates at a step's two
-    ends it is the lesser, so that one odd factor bends no step.
+    It is 0, which stands for the logarithm, if claims settle at a steady pace. It is 1 if they all
+    end on one day. It is measured as the fall with age in the mean time to settlement. A step takes
+    the lesser of the figures at its two ends, so that one odd factor bends nothing.
     """
     waits = np.diff(ages)[:, None] / np.log(to_come[:-1] / to_come[1:])
     waits[~(waits > 0)] = np.nan

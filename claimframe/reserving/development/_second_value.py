@@ -23,12 +23,18 @@ class NotesOn(Notes):
 
     outer: Notes
     value: str
-    ignored: tuple[Code, ...] = ()
+    ignored: tuple[str, ...] = ()
 
     def add(self, code: Code, segments: ArrayLike, **places: ArrayLike) -> None:
-        if code not in self.ignored:
-            finding = f"Of {self.value!r}: {code.finding}"
-            self.outer.add(replace(code, finding=finding), segments, **places)
+        if code.name not in self.ignored:
+            self.outer.add(self._of_value(code), segments, **places)
+
+    def add_each(self, codes: list[Code], segments: ArrayLike, **places: ArrayLike) -> None:
+        if codes[0].name not in self.ignored:
+            self.outer.add_each(list(map(self._of_value, codes)), segments, **places)
+
+    def _of_value(self, code: Code) -> Code:
+        return replace(code, finding=f"Of {self.value!r}: {code.finding}")
 
 
 def check_second(triangle: Triangle, value: str, second: str, argument: str) -> str:
@@ -48,9 +54,9 @@ def develop_second(
     """By default the second value's ratios are chosen as the first one's are."""
     if development is None:
         development = first.settings._for_other_value()
-    return develop(
-        first.triangle, value, development, notes=NotesOn(outer=first.notes, value=value)
-    )
+    # The result says itself whether it lacks a tail.
+    notes = NotesOn(outer=first.notes, value=value, ignored=("tail_missing",))
+    return develop(first.triangle, value, development, notes=notes)
 
 
 def factors_on_ages(second: Developed, first: Developed) -> Floats:

@@ -16,7 +16,7 @@ from claimframe.triangles.storage._grid import Block, Calendar
 
 FINISHED = Code(
     "tail_finished",
-    "No falling curve fits the factors, but the last is not above 1, so the tail is 1.",
+    "No decaying curve fits the factors. The last factor is at most 1, so the tail is set to 1.",
 )
 NO_CURVE = Code(
     "no_tail",

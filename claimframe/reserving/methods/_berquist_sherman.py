@@ -14,9 +14,11 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._factors import develop
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._derived import with_ratios_redone
 from claimframe.triangles.storage._grid import Block, triangle_notes
@@ -30,14 +32,14 @@ NOT_RESTATED = Code(
 )
 FAR_OUTSIDE = Code(
     "restated_far_outside",
-    "The restated count lies far outside the origin's own counts, so its paid amount is a long "
-    "extrapolation. That moved it by over 10%.",
+    "The restated closed count lies far outside the origin's own counts. So its paid amount is "
+    "extrapolated a long way, from {paid} to {restated}.",
     serious=True,
     remedy="Exclude its link ratios, with cf.Development(exclude=).",
 )
 FEW_CLOSED = Code(
     "too_few_closed",
-    "So few claims are closed at this age that they say nothing of its payments, which stay.",
+    "Too few claims are closed at this age to explain its payments, so those are not restated.",
 )
 _FEWEST_CLOSED = 10
 _FEW_OF_THE_CLAIMS = 0.05
@@ -204,7 +206,10 @@ def _settled(
         np.copyto(new_paid[earlier], amount, where=moves)
     block.note_cells(notes, FEW_CLOSED, is_thin)
     block.note_cells(notes, NOT_RESTATED, is_lost)
-    block.note_cells(notes, FAR_OUTSIDE, is_far)
+    days, ages = first_days(block.origin_months), block.grid.calendar.age(np.arange(block.ages))
+    places = {"origin": days[:, None, None], "age": ages[:, None]}
+    figures = {"paid": paid, "restated": new_paid}
+    note_figures(notes, FAR_OUTSIDE, is_far, block.members, figures, **places)
     return new_closed, new_paid
 
 

@@ -28,14 +28,14 @@ NOTHING_TO_PROJECT = Code(
 )
 BEFORE_PATTERN = Code(
     "before_pattern",
-    "The origin's claims are younger than any that the pattern measures, so its factor of "
+    "The origin's claims are younger than the pattern's first age, so its factor of "
     "{factor:.2f} and its reserve of {reserve} are extrapolated.",
     serious=True,
     remedy="Give a factor at the origin's own age, or use cf.bornhuetter_ferguson.",
 )
 _IMMATURE = 0.25  # of the ultimate still to come
 _MATERIAL = 0.05  # of the segment's reserve
-_POWER_ERROR = 0.4
+_POWER_ERROR = 0.4  # how far out the power of the age may be, before a pattern's first age
 
 
 def chain_ladder(

@@ -9,14 +9,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, divided, ratio, sums_by
 from claimframe._core._notes import Code
-from claimframe.reserving.development._developed import (
-    NO_LATEST,
-    STALE,
-    UNKNOWN_CELLS,
-    Developed,
-    check_triangle,
-    latest_amounts,
-)
+from claimframe.reserving.development._developed import Developed, check_triangle, latest_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern, to_ultimate
@@ -41,12 +34,13 @@ NO_SEVERITY = Code(
 )
 AMOUNT_WITHOUT_CLAIMS = Code(
     "amount_without_count",
-    "The origin has an amount but no counted claim, so its reserve of {reserve} rests on "
-    "factors that do not describe it.",
+    "The origin has an amount but a claim count of 0. Its reserve of {reserve} comes from "
+    "factors that were measured on origins with claims, and may be far out.",
     serious=True,
     remedy="Use another method for this origin.",
 )
 
+_GAPS = ("unknown_cells", "stale_latest", "unknown_latest")
 _MATERIAL = 0.01  # of the segment's reserve
 
 
@@ -128,7 +122,7 @@ def _develop_severity(
     A cell without claims has no average. That is no gap in the data, and gets no note of one.
     """
     notes, grid = triangle_notes(), triangle._contents.grid
-    about = NotesOn(outer=notes, value="severity", ignored=(UNKNOWN_CELLS, STALE, NO_LATEST))
+    about = NotesOn(outer=notes, value="severity", ignored=_GAPS)
     amounts, counts = (
         triangle._contents.values[name].flat(grid, cumulative=True) for name in (value, count)
     )

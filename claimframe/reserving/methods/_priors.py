@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 
 import numpy as np
@@ -62,6 +62,7 @@ OTHER_SCALE = Code(
     remedy="Give the premium or prior= in the unit of the amounts.",
 )
 
+_SAME_GROWTH, _SAME_LOSS_RATIO = 0.05, 0.15  # within which the earned share explains a shortfall
 _LARGE_RATIO = 10
 _TIMES_OFF = 200  # times too large or too small
 
@@ -98,14 +99,18 @@ def note_exposure_to_date(developed: Developed) -> None:
     before, elapsed = previous(exposure), months / grid.calendar.grain
     with np.errstate(all="ignore"):
         growth, loss_ratio = exposure / before, developed.ladder_ultimate / exposure
-        is_small = (elapsed < 1) & (growth < np.sqrt(elapsed))
-        # A shortfall against the trend, or against what is earned, may be a real fall in volume.
-        # But then the claims would have fallen too.
+        # A shortfall against the trend may be a real fall in volume. Then the claims fall too.
         trend = np.fmax(np.minimum(previous(growth), previous(previous(growth))), 1)
         usual = np.fmax(previous(loss_ratio), previous(previous(loss_ratio)))
         is_behind = (growth < trend * earned**0.75) & (loss_ratio * np.sqrt(earned) > usual)
-    is_to_date = (earned < 1) & (exposure > 0) & (before > 0) & (is_small | is_behind)
-    developed.note_rows(EXPOSURE_TO_DATE, is_to_date, exposure=exposure, before=before)
+        is_by_share = np.abs(growth / trend / earned - 1) < _SAME_GROWTH
+        is_by_share &= np.abs(loss_ratio * earned / usual - 1) < _SAME_LOSS_RATIO
+        is_plain = ((elapsed < 1) & (growth < np.sqrt(elapsed))) | (is_behind & is_by_share)
+    is_running = (earned < 1) & (exposure > 0) & (before > 0)
+    figures = {"exposure": exposure, "before": before}
+    developed.note_rows(EXPOSURE_TO_DATE, is_running & is_plain, **figures)
+    possibly = replace(EXPOSURE_TO_DATE, serious=False)
+    developed.note_rows(possibly, is_running & is_behind & ~is_plain, **figures)
 
 
 def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data | None) -> Floats:

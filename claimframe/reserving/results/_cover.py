@@ -25,7 +25,7 @@ QUANTILE = Code(
     "beyond_cover",
     "The range reaches a reserve of {highest}, but only {left} of the cover is left to pay.",
     serious=True,
-    remedy="Take what is left of the cover in place of any larger quantile.",
+    remedy="Cap the quantiles at the cover that is left.",
 )
 
 _MATERIAL = 0.005  # of the reserve

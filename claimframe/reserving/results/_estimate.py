@@ -36,8 +36,8 @@ TOTAL_NEGATIVE = Code(
 TOTAL_ZERO = Code("zero_ultimate", "The total ultimate is 0, so the share developed is null.")
 OTHER_TERMS = Code(
     "mixed_terms",
-    "The reserve of {reserve} rests on how earlier years developed under other layers. It can be "
-    "off by half.",
+    "The treaty's layers changed, so the reserve of {reserve} rests on factors from years with "
+    "other layers. It can be off by half.",
     serious=True,
     remedy="Reserve the gross claims with cf.claim_reserves, and cede that result.",
 )

@@ -174,3 +174,5 @@ def test_premium_to_date_is_told_from_a_real_fall_in_volume(kind, month, growth,
     still_earning(to_date, to_date, month, kind)
     with pytest.raises(cf.ClaimframeError, match="exposure_to_date"):
         still_earning(to_date, whole, month, kind)
+    bad_year = still_earning(to_date, [*whole[:-1], 2 * whole[-1]], month, kind)
+    assert bad_year.notes.filter(code="exposure_to_date")["severity"].to_list() == ["note"]
