@@ -30,7 +30,7 @@ from claimframe._core._words import (
 )
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import Law
-from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
+from claimframe.losses import ClaimHistory
 from claimframe.losses.history._history import main_amount
 from claimframe.pricing import Cession, Price
 from claimframe.pricing._workings import is_proportional, terms_of
@@ -158,27 +158,21 @@ def _exhibit(result: Any) -> Exhibit:
         case Price():
             return proportional_exhibit(result)
         case Triangle():
-            tables = {f"triangle of {name}": result.to_wide(name) for name in result.values}
+            tables = {"latest": result.latest()}
+            tables |= {f"triangle of {name}": result.to_wide(name) for name in result.values}
             tables |= {} if result.exposure is None else {"exposure": result.exposure}
-            title, tables = (
-                _views.heading(contents_of(result)),
-                {"latest": result.latest(), **tables},
-            )
+            title = _views.heading(contents_of(result))
             return Exhibit(title, tables, notes=result.notes, inputs=[result])
         case ClaimHistory():
             return _of_history(result)
-        case LossTable() | GroupedLosses():
-            tables, charts = {"losses": result.to_frame()}, ["survival", "mean_excess"]
-            return Exhibit("Losses", tables, inputs=[result], charts=charts)
         case Law():
             return _of_distribution(result)
         case Cession():
             return _of_cession(result)
         case Check():
             read = {"read": result.summary.removeprefix("Read ").replace("\n", " ")}
-            return Exhibit(
-                "Check of the data", {"data": result.table}, {}, read, notes=result.notes
-            )
+            tables = {"data": result.table}
+            return Exhibit("Check of the data", tables, assumptions=read, notes=result.notes)
         case Result():
             return result.__exhibit__()
         case pl.DataFrame():

@@ -25,6 +25,7 @@ results["price"] = short_tail(0.02, [0.5, 0.5])
 for name, result in results.items():
     for suffix in ("xlsx", "html"):
         cf.report(result, f"{sys.argv[1]}/{name}.{suffix}")
+assert "claimframe.ratemaking" not in sys.modules  # which is slow to load
 """
 
 
@@ -57,12 +58,3 @@ def test_so_are_tables_that_are_too_large(tmp_path, monkeypatch):
     monkeypatch.setattr(_tables, "MOST_CELLS", 100)
     with pytest.raises(cf.ClaimframeError, match="about 220 cells"):
         cf.report(cf.datasets.raa().to_frame(), tmp_path / "a.xlsx")
-
-
-def test_a_reserve_is_reported_without_loading_ratemaking(tmp_path):
-    script = (
-        "import sys, claimframe as cf;"
-        "cf.report(cf.chain_ladder(cf.datasets.raa()), sys.argv[1]);"
-        "sys.exit('claimframe.ratemaking' in sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", script, tmp_path / "a.xlsx"], check=True)

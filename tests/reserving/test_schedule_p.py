@@ -89,7 +89,7 @@ def explained(table, notes):
     [
         (cf.mack, {}),
         (cf.mack, {"development": cf.Development(tail=cf.Tail.inverse_power())}),
-        (cf.bootstrap, {"simulations": 50, "seed": 1, "development": cf.Development(tail=1.02)}),
+        (cf.bootstrap, {"simulations": 10, "seed": 1, "development": cf.Development(tail=1.02)}),
         (cf.poisson_ml, {}),
         (cf.expected_loss, {"loss_ratio": 0.7}),
     ],

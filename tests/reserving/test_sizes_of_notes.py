@@ -82,8 +82,9 @@ def test_errors_from_interpolated_loss_runs_warn(method):
         .latest()
         .select("origin", pl.col("age") + 9, pl.col("amount") * 1.1)
     )
+    newest = latest.tail(1).with_columns(pl.col("origin").dt.offset_by("1y"), age=9, amount=2e5)
     runs = cf.Triangle.from_frame(
-        pl.concat([decembers, latest]),
+        pl.concat([decembers, latest, newest], how="vertical_relaxed"),
         origin="origin",
         age="age",
         values="amount",

@@ -115,7 +115,7 @@ export type Block =
   | { kind: "remarks"; table: string }
   | { kind: "tabs"; name: string; tabs: { title: string; blocks: Block[] }[] };
 
-/** What the notebook widget asks of Python. claimframe/reports/notebook/_steps.py reads it. */
+/** What the notebook widget asks of Python. claimframe/reports/notebook/_history.py reads it. */
 export type Request = { action: string } & Record<string, unknown>;
 
 /** What Python tells the notebook widget. claimframe/reports/notebook/_widget.py writes it. */

@@ -16,7 +16,7 @@ from claimframe.io.saving._stored import FilePath
 from claimframe.reports._exhibits import exhibit_of, review_in_brief
 from claimframe.reports.notebook._file import SelectionsFile
 from claimframe.reports.notebook._history import History, Step
-from claimframe.reports.pages._browser import script_of, style
+from claimframe.reports.pages._html import script_of, style
 from claimframe.reports.pages._review_page import outline_of, review_page
 from claimframe.reserving import Review
 

@@ -1,11 +1,13 @@
-"""An exhibit as one HTML file that needs nothing else."""
+"""An exhibit as one HTML file that needs nothing else, with its script and its styles."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
 import json
+import re
 from html import escape
+from importlib import resources
 from string import Template
 from typing import Any
 from urllib.parse import quote
@@ -19,7 +21,6 @@ from claimframe._version import __version__
 from claimframe.reports._exhibits import exhibit_of, joined
 from claimframe.reports._fingerprint import fingerprint
 from claimframe.reports._price_exhibit import Prices
-from claimframe.reports.pages._browser import browser_file, script_of, style
 from claimframe.reports.pages._exhibit_page import exhibit_page
 from claimframe.reports.pages._layout import Page
 from claimframe.reports.pages._price_page import price_page
@@ -30,6 +31,7 @@ from claimframe.reserving import Reserve, Review
 from claimframe.triangles import Triangle
 
 _NO_SCRIPTS = "To explore this page, open it in a browser that runs scripts."
+_IMPORT = re.compile(r'^import \{[^}]*\} from "\./(\w+\.js)";\n', flags=re.MULTILINE)
 
 
 def html_of(result: Any, title: str | None, claims_behind: pl.DataFrame | None = None) -> str:
@@ -95,3 +97,31 @@ def _without_scripts(exhibit: Exhibit, title: str | None) -> str:
             parts.append(_html_tables.table(rows_of(table, 40), 0))
     parts.append(_html_tables.bullets([f"{n}: {text}" for n, text in exhibit.assumptions.items()]))
     return "".join([*parts, _html_tables.paragraph(_NO_SCRIPTS)])
+
+
+def browser_file(name: str) -> str:
+    return (resources.files("claimframe.reports") / "browser" / name).read_text("utf-8")
+
+
+def style(last: str) -> str:
+    """Return the styles that all pages share, and then those of one more file."""
+    return "".join(map(browser_file, ["report.css", "tables.css", last]))
+
+
+def script_of(entry: str) -> str:
+    """Return a module and all that it imports as one, so that users need no bundler.
+
+    The modules then share one scope, and so no two may define the same name.
+    """
+    sources: dict[str, str] = {}
+
+    def add(name: str) -> None:
+        source = browser_file(name)
+        for imported in _IMPORT.findall(source):
+            if imported not in sources:
+                add(imported)
+        source = re.sub(r"^export (?!default)", "", _IMPORT.sub("", source), flags=re.MULTILINE)
+        sources[name] = source
+
+    add(entry)
+    return "\n".join(sources.values())

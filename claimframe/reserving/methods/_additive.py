@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -18,12 +17,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._ratios import choose
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._paid_and_case import times
-from claimframe.reserving.methods._priors import (
-    NEGATIVE_PRIOR,
-    exposure_of,
-    note_exposure_to_date,
-    prior_table,
-)
+from claimframe.reserving.methods._priors import exposure_of, note_exposure_to_date, prior_tables
 from claimframe.reserving.results._emergence import Emergence, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
@@ -114,7 +108,6 @@ def additive(
     developed.note_ages(UNFINISHED, is_empty & (added > _STILL_DEVELOPING), growth=added)
     developed.note_ages(NO_RATIO, np.isnan(ratio))
     developed.note_rows(NEEDS_RATIO, np.isnan(reserve))
-    developed.note_rows(NEGATIVE_PRIOR, prior < 0)
     assumptions = {"trend": trend, "last": last, "exclude": exclude, "pool": pool, "tail": tail}
     estimate = Estimate(
         method="additive",
@@ -124,7 +117,7 @@ def additive(
         emergence=ByIncrements(developed, volume, ratio, reserve),
         prior=prior,
         age_columns={"incremental_loss_ratio": ratio},
-        tables={"priors": partial(prior_table, developed, prior)},
+        tables=prior_tables(developed, prior),
     )
     return Reserve(estimate, strict=strict)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from claimframe._core._arrays import Floats, divided
@@ -14,7 +12,7 @@ from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop, note_missing_tail
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.methods._priors import NO_PRIOR, FromPrior, prior_table, prior_ultimates
+from claimframe.reserving.methods._priors import NO_PRIOR, FromPrior, prior_tables, prior_ultimates
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
@@ -134,7 +132,7 @@ def expected_loss(
         given_ultimate=ultimate,
         emergence=FromPrior(developed, basis, prior=ultimate, ultimate=ultimate, iterations=0),
         prior=ultimate,
-        tables={"priors": partial(prior_table, developed, ultimate)},
+        tables=prior_tables(developed, ultimate),
     )
     return Reserve(estimate, strict=strict)
 
@@ -169,5 +167,5 @@ def from_prior(
         reserve=reserve,
         emergence=FromPrior(developed, basis, prior, developed.latest + reserve, iterations),
         prior=prior,
-        tables={"priors": partial(prior_table, developed, prior)},
+        tables=prior_tables(developed, prior),
     )

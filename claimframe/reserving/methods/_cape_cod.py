@@ -17,12 +17,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.methods._bornhuetter_ferguson import from_prior
-from claimframe.reserving.methods._priors import (
-    NEGATIVE_PRIOR,
-    exposure_of,
-    note_exposure_to_date,
-    numbers_by_row,
-)
+from claimframe.reserving.methods._priors import exposure_of, note_exposure_to_date, numbers_by_row
 from claimframe.reserving.results._estimate import Description
 from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._reserve import Reserve
@@ -119,7 +114,6 @@ def cape_cod(
         loss_ratio = _loss_ratios(pools.grid, *sums, trend, decay)[pools.of_row]
 
     prior = np.where(exposure == 0, 0.0, exposure * loss_ratio)
-    developed.note_rows(NEGATIVE_PRIOR, prior < 0)
     description = Description.of_factors(
         developed, trend=trend, decay=decay, on_level=on_level, pool=pool
     )

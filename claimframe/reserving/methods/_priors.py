@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Number
 
 import numpy as np
@@ -127,7 +129,6 @@ def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data |
         note_percentages(developed, np.zeros(len(ultimates)), ultimates)
     else:
         raise ClaimframeError("Give either loss_ratio= (with the triangle's exposure) or prior=.")
-    developed.note_rows(NEGATIVE_PRIOR, ultimates < 0)
     return ultimates
 
 
@@ -209,6 +210,12 @@ class FromPrior(ByShares):
             is_done = (outturn.share == 1) | (ultimate == 0)
             ultimate = latest + np.where(is_done, 0.0, (1 - outturn.share) * ultimate)
         return ultimate - self.ultimate
+
+
+def prior_tables(developed: Developed, prior: Floats) -> dict[str, Callable[[], pl.DataFrame]]:
+    """Note any negative prior, and return the `tables` of an estimate that rests on priors."""
+    developed.note_rows(NEGATIVE_PRIOR, prior < 0)
+    return {"priors": partial(prior_table, developed, prior)}
 
 
 def prior_table(developed: Developed, prior: Floats) -> pl.DataFrame:

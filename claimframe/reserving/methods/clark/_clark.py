@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -15,11 +16,10 @@ from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed, check_triangle, latest_amounts
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
 from claimframe.reserving.methods._priors import (
-    NEGATIVE_PRIOR,
     FromPrior,
     exposure_of,
     note_exposure_to_date,
-    prior_table,
+    prior_tables,
 )
 from claimframe.reserving.methods.clark._fit import ClarkErrors, Fit
 from claimframe.reserving.methods.clark._likelihood import CURVES, Curve
@@ -127,14 +127,13 @@ def clark(
     developed.note_segments(NO_ERROR, np.isnan(error) & ~np.isnan(developed.by_segment(reserve)))
     developed.note_segments(UNCERTAIN, error > np.abs(ultimate), error=error, ultimate=ultimate)
     developed.note_segments(LARGE_TAIL, developed.tail_factor > 2, tail=developed.tail_factor)
-    tables = {"parameters": partial(_parameters, grid, fit)}
+    tables: dict[str, Callable[[], pl.DataFrame]] = {"parameters": partial(_parameters, grid, fit)}
     emergence: Emergence = ByShares(developed, expected)
     if exposure is None:
         note_immature_at_zero(developed, developed.latest == 0)
     else:
         note_exposure_to_date(developed)
-        developed.note_rows(NEGATIVE_PRIOR, expected < 0)
-        tables["priors"] = partial(prior_table, developed, expected)
+        tables |= prior_tables(developed, expected)
         emergence = FromPrior(developed, expected, expected, developed.latest + reserve, 1)
     errors = ClarkErrors(
         developed=developed, reserve=reserve, by_origin=by_origin, by_segment=by_segment, fit=fit
