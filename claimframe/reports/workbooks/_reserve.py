@@ -114,9 +114,8 @@ class _Workings:
         }[kind]
         from_zero = f'IF(AND(SUM({flag})>0,SUMPRODUCT({flag},{top})=0),1,"")'
         formula = formulas.ratio_of_sums(f"{flag},{top}", f"{flag},{bottom}", from_zero)
-        return 1.0 if len(start) and above == below == 0 else float(
-            np.divide(above, below)
-        ), formula
+        is_nil = len(start) and above == below == 0
+        return 1.0 if is_nil else np.divide(float(above), float(below)), formula
 
     def _add_results(self) -> None:
         estimate, developed, sheet = self.estimate, self.developed, self.results
