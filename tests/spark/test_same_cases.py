@@ -78,6 +78,12 @@ CASES = {
         {},
         "period_repeated",
     ),
+    "a month in cents": (
+        BUSY.with_columns(pl.col("paid") * pl.when(IN_MAY).then(100).otherwise(1)),
+        {},
+        {},
+        "period_out_of_scale",
+    ),
     "a basis": (
         ROWS.filter(pl.col("booked").dt.year() > 2021),
         {},
@@ -115,6 +121,15 @@ def test_a_case(spark, case, read):
         assert_frame_equal(found.to_frame(), read(NEW_YEAR).to_frame(), rel_tol=1e-12)
     else:
         assert code in codes(found)
+
+
+def test_the_seasons_are_those_of_one_machine(spark):
+    found, expected = (
+        transactions(rows, as_of="2024Q1", step="quarter")._contents
+        for rows in (lifted(spark, BUSY), BUSY)
+    )
+    assert_frame_equal(found.seasons, expected.seasons)
+    assert_frame_equal(cf.Triangle(found).to_frame(), cf.Triangle(expected).to_frame())
 
 
 def lifted(spark, rows):

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import sums_by
 from claimframe._core._basis import NOT_TRENDED, WHOLE_CLAIMS, Basis, known_parts
 from claimframe._core._errors import (
@@ -21,9 +20,9 @@ from claimframe._core._errors import (
     check_whole,
     counted,
 )
-from claimframe._core._notes import Notes, warn
+from claimframe._core._exhibit import Exhibit, Result, money
+from claimframe._core._notes import Notes, quietly, warn
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import reads_files
@@ -46,8 +45,10 @@ from claimframe.triangles.periods._periods import When, read_one
 if TYPE_CHECKING:
     from claimframe.losses.history._in_spark import SparkHistory
 
+_LARGEST_CLAIMS = 25
 
-class ClaimHistory:
+
+class ClaimHistory(Result):
     """Claims as they developed: the source of triangles for reserving, and of losses for pricing.
 
     Build one with `from_frame`. It never changes: its methods return new histories.
@@ -213,10 +214,9 @@ class ClaimHistory:
     @property
     def basis(self) -> Basis:
         """What the amounts are figures of: their unit, date, threshold and cover, where known."""
-        record = self._record
-        return _history.basis_of(
-            record.outline, record.claims if isinstance(record, History) else None
-        )
+        record, stated = self._record, self._record.outline.stated
+        level = record.claims.price_level if isinstance(record, History) else None  # not in Spark
+        return replace(stated, valued=self.valuation, price_level=level or stated.price_level)
 
     @property
     def notes(self) -> pl.DataFrame:
@@ -257,8 +257,8 @@ class ClaimHistory:
                 )
             outline = outline_by(record.outline, str(origin_kind), months_in("grain", grain))
             outline = replace(outline, stated=replace(outline.stated, origin_kind=origin_kind))
-            record = replace(record, outline=outline)
-            record = record.then(partial(_history.dated_by, origin_kind=origin_kind))
+            dated = partial(_history.dated_by, origin_kind=origin_kind)
+            record = replace(record, outline=outline).then(dated)
         triangle = triangle_of(record, grain, step or grain, exposure, strict=strict)
         triangle = triangle._with_basis(**known_parts(basis))
         triangle = with_side_premium(triangle, record.outline.premium)
@@ -275,9 +275,7 @@ class ClaimHistory:
         """
         history = self._record.local()
         chosen = value or _history.main_amount(self.values)
-        check_choice(
-            "value", chosen, [name for name in ("paid", "reported") if name in self.values]
-        )
+        check_choice("value", chosen, [n for n in ("paid", "reported") if n in self.values])
         return LossTable(_history.latest_losses(history, chosen))
 
     def ultimate_losses(self, *, outcomes: int = 20) -> LossTable:
@@ -320,9 +318,8 @@ class ClaimHistory:
         All of a claim's amounts get the one factor that `LossTable.trend` gives its date of loss,
         as far as any `policy_limit`.
         """
-        return self._then(_history.trended, trend=trend, to=to)._with_basis(
-            cover_limit=None, price_level=None
-        )
+        trended = self._then(_history.trended, trend=trend, to=to)
+        return trended._with_basis(cover_limit=None, price_level=None)
 
     def as_of(self, when: When) -> ClaimHistory:
         """Return the history as it stood at the end of an earlier date or period."""
@@ -414,28 +411,36 @@ class ClaimHistory:
         history = self._record.local()
         return ClaimHistory, (replace(history, amounts=history.listed()),)
 
-    def _heading(self, summary: pl.DataFrame) -> str:
-        claims = counted(int(summary["claims"].sum()), "claim")
-        segments = f" in {counted(summary.height, 'segment')}" if self.by else ""
-        return with_basis(
-            f"Claim history of {claims}{segments}, as of {self.valuation}", self.basis
-        )
-
     def _in_words(self) -> str:
         return f"the history of {counted(len(self), 'claim')}, as of {self.valuation}"
 
-    def _repr_html_(self) -> str:
+    def _printed(self) -> Exhibit:
         summary = self.summary()
-        return _html_tables.card(
-            self._heading(summary),
-            _html_tables.frame_table(summary, len(self.by)),
-            _html_tables.notes_table(self.notes),
-        )
+        claims = counted(int(summary["claims"].sum()), "claim")
+        segments = f" in {counted(summary.height, 'segment')}" if self.by else ""
+        figures = summary.with_columns(pl.exclude(self.by).cast(pl.Float64))
+        heading = f"Claim history of {claims}{segments}, as of {self.valuation}"
+        return Exhibit(heading, {"summary": figures}, notes=self.notes)
 
-    def __repr__(self) -> str:
-        summary = self.summary()
-        table = aligned(rows_of(summary, 10), left=len(self.by))
-        return "\n".join(filter(None, [self._heading(summary), table, notes_line(self.notes)]))
+    def __exhibit__(self) -> Exhibit:
+        summary, losses = self.summary(), self.losses()
+        sums = {n: float(summary[n].sum()) for n in ("paid", "case", "reported") if n in summary}
+        with quietly():
+            by_origin = self.triangle().latest().drop("age", "valuation", strict=False)
+        largest = losses.to_frame().sort(
+            losses.roles["amount"], descending=True, maintain_order=True
+        )
+        counts = pl.col(name for name in self.values if name.endswith("_count")).cast(pl.Int64)
+        tables = {"summary": summary, "by_origin": by_origin.with_columns(counts)}
+        return Exhibit(
+            f"Claims as of {self.valuation}",
+            tables | {"largest_claims": largest.head(_LARGEST_CLAIMS)},
+            {"claims": f"{summary['claims'].sum():,}", **money(sums)},
+            {"the largest claims are by": f"{_history.main_amount(self.values)} amount"},
+            notes=self.notes,
+            inputs=[self],
+            charts=["origins", "counts", "largest"],
+        )
 
 
 def _last_day(when: When, year_end: int) -> int:

@@ -28,12 +28,12 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     "claim_changed_segment": _Kind(
-        "The keys change in {claims}. Each is in the segment of its latest row throughout.",
-        "If the numbers repeat between segments, add the keys to claim=.",
+        "The keys change in {claims}. Each claim's whole history goes to its latest segment.",
+        "If different segments use the same claim numbers, add the keys to claim=.",
         warns_above=0.2,
     ),
     "claim_changed_date": _Kind(
-        "The date of loss changes in {claims}. Each has the date of its latest row throughout.",
+        "The date of loss changes in {claims}. Each claim's latest date of loss is used.",
         "Check that date= names the date of loss, and claim= a single claim.",
         warns_above=0.5,
     ),
@@ -47,7 +47,7 @@ _KINDS = {
     ),
     "blank_amount": _Kind("An amount is blank in {rows}, and is taken as no movement, or as 0."),
     "unknown_amount": _Kind(
-        "No amount is known in {rows}. Each is taken to leave its claim as it was.",
+        "No amount is known in {rows}. Those rows leave their claims unchanged.",
         "Fill in the amounts, with 0 if they mean that.",
         warns_above=0.0,
     ),

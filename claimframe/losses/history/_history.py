@@ -17,19 +17,12 @@ from claimframe._core._segments import Segments
 from claimframe._core._words import day_in_words
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import (
-    Claims,
-    day_of,
-    free_name,
-    read_period,
-    treaty_year,
-    whole_years,
-)
+from claimframe.losses._claims import Claims, free_name, read_period, treaty_year, whole_years
 from claimframe.losses._reshape import filtered
 from claimframe.losses._trend import inflated, trend_factors, with_trend
 from claimframe.losses.history._positions import Amounts, Computed, Movements, Positions
 from claimframe.losses.history._valuations import Valuations
-from claimframe.triangles.periods._months import days_of, period_of_days, start_dates
+from claimframe.triangles.periods._months import day_of, days_of, period_of_days, start_dates
 from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._reshape import summed_basis
 
@@ -54,7 +47,7 @@ class Outline:
     valuations: Valuations
     stated: Basis
     notes: pl.DataFrame | None = None
-    premium: pl.DataFrame | None = field(default=None, compare=False)  # that a cession left
+    premium: pl.DataFrame | None = field(default=None, compare=False)  # net or ceded
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -122,8 +115,7 @@ class History:
 
         def label(row: Ints, columns: list[pl.Series]) -> pl.DataFrame:
             origins = start_dates(ORIGIN, (row % span + first) * grain + year_end)
-            keys = claims.segments.keys[row // span] if claims.segments.by else pl.DataFrame()
-            return pl.DataFrame([*keys.get_columns(), origins, *columns])
+            return claims.segments.label(row // span, [origins, *columns])
 
         parts = [
             label(_numbered(row_of_claim)[0], []).with_columns(pl.col(ORIGIN).alias(VALUATION))
@@ -139,21 +131,8 @@ class History:
             parts.append(label(cell // len(days), columns))
         cells = pl.concat(parts, how="diagonal")
         moving = moving_values(self.outline.values)
-        return cells.select(
-            *self.outline.by,
-            ORIGIN,
-            VALUATION,
-            *(
-                (pl.col(n) if n in cells.columns else pl.lit(0.0)).fill_null(0).alias(n)
-                for n in moving
-            ),
-        )
-
-
-def basis_of(outline: Outline, claims: Claims | None) -> Basis:
-    """Return a history's basis. That of claims trended in Spark has no price level."""
-    level = (claims and claims.price_level) or outline.stated.price_level
-    return replace(outline.stated, valued=day_of(outline.valuations.last_day), price_level=level)
+        cells = cells.with_columns(pl.lit(0.0).alias(n) for n in moving if n not in cells.columns)
+        return cells.select(*self.outline.by, ORIGIN, VALUATION, pl.col(moving).fill_null(0))
 
 
 def moving_values(values: Sequence[str]) -> list[str]:
@@ -211,9 +190,7 @@ def _with_part(history: History, part: Callable[[Floats], Floats]) -> History:
         return parts
 
     claims = history.claims
-    roles = [
-        role for role in ("threshold", "sum_insured", "policy_limit") if role in claims.columns
-    ]
+    roles = [n for n in ("threshold", "sum_insured", "policy_limit") if n in claims.columns]
     claims = claims.with_numbers({role: part(claims.numbers(role, np.nan)) for role in roles})
     return replace(history, claims=claims, amounts=history.amounts.mapped(rule))
 

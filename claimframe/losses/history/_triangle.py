@@ -48,12 +48,6 @@ STARTS_LATE = Code(
     "before_first_valuation",
     "The first valuation already holds older claims, so the cells before it are unknown.",
 )
-STEP_TOO_SHORT = Code(
-    "step_without_valuation",
-    "The claims are valued less often than every step, so most cells say nothing.",
-    serious=True,
-    remedy="Use a longer step=.",
-)
 _MOST_NUMBERS = 300_000_000
 _MANY_CLAIMS = 200
 _SHOULD_BE_OPEN = 20  # claims of the latest year, by the share that earlier years had open
@@ -118,8 +112,8 @@ def triangle_of(
     months = months_in("grain", grain)
     if months < valuations.date_months:
         raise ClaimframeError(
-            f"grain={grain!r} is shorter than the periods that date the claims, each a "
-            f"{GRAIN_OF[valuations.date_months]}. Use a longer grain, or give dates."
+            f"The claims are dated only to the {GRAIN_OF[valuations.date_months]}, so "
+            f"grain={grain!r} is shorter than the data allows. Use a longer grain, or give dates."
         )
     length = wanted = months_in("step", step)
     days = valuations.days(wanted, outline.year_end)
@@ -176,7 +170,12 @@ def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool)
         for name in set(outline.values) - set(outline.dated):
             cells[name][cell] = np.nan
     if step < outline.valuations.spacing:
-        notes.add(STEP_TOO_SHORT, np.arange(len(grid.segments)))
+        finding = (
+            f"The claims are valued every {outline.valuations.spacing} months, but the step is "
+            f"{counted(step, 'month')}. The cells between two valuations hold no information."
+        )
+        code = Code("step_without_valuation", finding, serious=True, remedy="Use a longer step=.")
+        notes.add(code, np.arange(len(grid.segments)))
     values = {name: Amounts(cells[name], cumulative=True) for name in outline.values}
     contents = replace(
         contents, values=values, cumulative=True, stated=outline.stated, rows_read=None

@@ -19,7 +19,7 @@ from claimframe.triangles.periods._months import end_date, period_label
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Grid
 
-_BUSY = 5  # cells that move on a diagonal, so that none at all on its neighbour is no chance
+_BUSY = 5  # cells that move on a diagonal, from which a still one next cannot be chance
 _STEADY_ORIGINS = 4  # that show a book was still being written
 _MATERIAL = 0.05  # of the book
 _LACKS_ITS_PAST = 1.3  # times the later origins' growth at the same age

@@ -31,8 +31,8 @@ from claimframe.triangles.periods._months import (
 MONTH, ROWS, LAST_DAY, IS_DOUBLED = (f"\0{name}" for name in ("month", "rows", "last", "doubled"))
 PAYMENTS, LOG_SIZES = "\0payments", "\0sizes"  # the amounts above 0, and the sum of their logs
 _SMALL_SHARE = 0.2
-_FALL = 0.65  # of the rows before, in a book that otherwise never falls to less than
-_STEADY = 0.8
+_FALL = 0.65  # a fall to this share of the rows before is sudden
+_STEADY = 0.8  # and a steady book never falls below this share
 _DAYS_SHORT = 14  # by which the last period may end earlier than the others, for holidays
 _LOOKS_DOUBLED = 1.3
 _OTHER_SIZE = 3  # times the typical payment of the periods before

@@ -47,8 +47,9 @@ class RowCounts(NamedTuple):
         return late + _missing_years(self) + of_months or _stopped_origins(self)
 
     def whose(self, has_fault: Flags) -> str:
-        is_general = has_fault.sum() > 1 or len(has_fault) == 1
-        return "The data" if is_general else f"The segment {self.segments.name(has_fault.argmax())}"
+        if has_fault.sum() > 1 or len(has_fault) == 1:
+            return "The data"
+        return f"The segment {self.segments.name(int(has_fault.argmax()))}"
 
 
 def late_start(cells: RowCounts, remedy: str) -> list[Code]:
@@ -58,11 +59,12 @@ def late_start(cells: RowCounts, remedy: str) -> list[Code]:
     for whose, number in series[: 1 + (1 < len(segments) <= MOST_SEGMENTS)]:
         if late := _late_series(number, cells):
             at, first = late
-            oldest = day_of(first_days(origin[number == at].min()).item())
+            older = np.unique(origin[(number == at) & (origin < first)])
             finding = (
-                f"{whose or 'The segment ' + segments.name(at)} has losses from {oldest.year} on, "
-                f"but no movement before {day_in_words(day_of(first_days(first).item()))}. The "
-                "earlier movements count as zero, which overstates the development factors."
+                f"{whose or 'The segment ' + segments.name(at)} has losses from {older[0] // 12} "
+                f"on, but no movement before {day_in_words(day_of(first_days(first).item()))}. The "
+                f"earlier movements of {counted(len(older), 'period')} of loss count as zero, "
+                "which overstates the development factors."
             )
             return [Code("records_start_late", finding, serious=True, remedy=remedy)]
     return []
@@ -71,8 +73,8 @@ def late_start(cells: RowCounts, remedy: str) -> list[Code]:
 def _late_series(series: Ints, counts: RowCounts) -> tuple[int, int] | None:
     """Return a series that starts late, and its first month.
 
-    It counts the cells before the start that would have rows, by how often the later origins have
-    rows at those ages.
+    The later origins show how often a cell of each age has rows. That gives the number of the older
+    origins' cells that should have had rows before the start.
     """
     _, _, origin, valued, rows, grain, step = counts
     count = int(series.max()) + 1

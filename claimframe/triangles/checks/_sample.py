@@ -13,8 +13,8 @@ from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Block, Grid
 
 MOST_SEGMENTS = 500
-BUSY = 20  # rows that were to be expected, so that none at all is no chance
-VERY_BUSY = 100  # from which a small share of them is no chance either
+BUSY = 20  # expected rows, from which an empty period cannot be chance
+VERY_BUSY = 100  # from which a thin period cannot be chance either
 _JUDGED_APART = 50  # segments; more are added up
 _SELDOM_FALLS = 0.1
 

@@ -29,10 +29,11 @@ from claimframe.triangles.storage._contents import Contents
 # How many times a cell differs from the earlier ones, and the least chance of that in sound data.
 _FAR_OUT = {3: 0.1, 10: 0.03}
 _RARE = 0.05  # the same chance on the latest diagonal, or on one that falls as far as others rise
+_VERY_RARE = 0.01
 # A wrong column or currency in the latest running totals moves a cell by less than a unit does.
 _JUMPS = (1.25, 1.5)
 _JUMP_IN_ALL = 1.5
-_SMALL_CELL = 0.01  # of its origin's amount before it
+_SMALL_CELLS = (0, 0.01, 0.2)  # as shares of their origin's amount before them
 _HAS_CASE_RESERVES = re.compile("(?i)report|incur")  # which may be released all at once
 _MOST_CELLS = 0.8  # the share of the diagonal's cells that must be so far out
 _FALSE_ALARMS = 1e-5  # in a triangle
@@ -80,7 +81,7 @@ def _diagonals(value: Payments) -> tuple[Flags, Floats, Floats]:
     least, most = earlier.min(axis=0), earlier.max(axis=0)
     is_judged = (least > 0) & np.isfinite(moves) & (np.arange(moves.shape[1]) > 0)[:, None]
     moved, low, high = (value.by_diagonal(cells, is_judged) for cells in (moves, least, most))
-    tries = np.count_nonzero(low)
+    tries = int(np.count_nonzero(low))
     is_odd = np.zeros(moved.shape, dtype=bool)
     for times, chance in _FAR_OUT.items():
         for is_far, is_suspect, least_chance in (
@@ -106,11 +107,17 @@ def _odd_latest(value: Payments, earlier: Floats, lags: list[int]) -> Flags:
     latest = value.block.grid.calendar.diagonal(value.block.origin_months[0])
     is_latest = (np.arange(len(excess)) == latest)[:, None]
     is_odd = np.zeros(excess.shape, dtype=bool)
-    # In a short-tail line the old origins' cells are small and erratic, and are also tried without.
-    for jump, is_used in product(_JUMPS, [is_known, is_known & (most > _SMALL_CELL * before)]):
-        is_far = moves > jump * most
+    # A short-tail line has few cells that matter. So it is also judged by those alone, and three
+    # are enough if all the earlier ones kept close to their predecessors.
+    is_close = (moves < _JUMPS[0] * most) & (moves * _JUMPS[0] > least)
+    is_suspect = is_latest & (excess > 0)
+    for jump, small in product(_JUMPS, _SMALL_CELLS) if is_suspect.any() else ():
+        is_used, is_far = is_known & (most > small * before), moves > jump * most
+        is_past = is_used & is_later & (value.diagonal < latest)[:, :, None]
+        is_smooth = (is_past.sum(axis=(0, 1)) >= 8) & (is_close | ~is_past).all(axis=(0, 1))
         is_counted = is_used & (is_later | is_far)  # the first age, if it has jumped too
-        is_odd |= _no_chance(value, is_far, is_counted, is_latest & (excess > 0), _RARE, 1)
+        chance = np.where(is_smooth, _VERY_RARE, _RARE)
+        is_odd |= _no_chance(value, is_far, is_counted, is_suspect, chance, 1)
     if value.were_totals and not _HAS_CASE_RESERVES.search(value.name):
         has_fallen = is_latest & (value.by_diagonal(2 * moves + least, is_later) < 0)
         is_odd |= _no_chance(value, moves * _JUMP_IN_ALL < least, is_later, has_fallen, _RARE, 1)
@@ -118,7 +125,12 @@ def _odd_latest(value: Payments, earlier: Floats, lags: list[int]) -> Flags:
 
 
 def _no_chance(
-    value: Payments, is_far: Flags, is_judged: Flags, is_suspect: Flags, least: float, tries: int
+    value: Payments,
+    is_far: Flags,
+    is_judged: Flags,
+    is_suspect: Flags,
+    least: Floats | float,
+    tries: int,
 ) -> Flags:
     """Return the suspect diagonals that have too many cells far out for chance.
 

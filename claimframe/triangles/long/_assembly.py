@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,42 +46,37 @@ EXPOSURE = "\0\0exposure"
 ROWS = "\0\0rows"  # how many rows each one stands for, where Spark has summed them
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Placed:
-    """Rows that know their cells.
+def assemble(
+    calendar: Calendar,
+    segments: Segments,
+    cells: Cells,
+    table: OriginTable | None,
+    origin_name: str,
+    *,
+    cumulative: bool = False,
+    run_to_as_of: bool = True,
+    are_transactions: bool = False,
+    absent: float | None = None,
+) -> tuple[Contents, Notes]:
+    """Return the contents, and the notes on its segments that are still to be reported.
 
-    If the ages `run_to_as_of`, as those of increments in a long table do, a cell without a row is
-    0. Otherwise each segment ends at its own last age. `absent` overrides what such a cell holds.
+    `table` has the exposure. If the ages `run_to_as_of`, as those of increments in a long table do,
+    a cell without a row is 0, or `absent`. Otherwise each segment ends at its own last age.
     Sums that `are_transactions` have a row for each cell, and every origin up to `as_of`.
     """
-
-    calendar: Calendar
-    segments: Segments
-    cells: Cells
-    cumulative: bool
-    run_to_as_of: bool
-    are_transactions: bool = False
-    absent: float | None = None
-    exposure: OriginTable | None
-    origin_name: str
-
-
-def assemble(placed: Placed) -> tuple[Contents, Notes]:
-    """Return the contents, and the notes about its segments that are not yet among its own."""
-    segments, cells, table = placed.segments, placed.cells, placed.exposure
     before, notes = triangle_notes(), triangle_notes()
     first, last = extents(len(segments), cells.segment, cells.origin)
     ages = None
-    if not placed.run_to_as_of:
+    if not run_to_as_of:
         ages = extents(len(segments), cells.segment, cells.position)[1] + 1
     elif table is not None:
         segments, first, last, moved = _exposure.add_claim_free(
             segments, first, last, table, before
         )
         cells = replace(cells, segment=moved[cells.segment])
-    if placed.are_transactions:
-        last = np.full_like(last, placed.calendar.as_of)
-    grid, renumbered = lay_out(placed.calendar, segments, first, last, ages, before)
+    if are_transactions:
+        last = np.full_like(last, calendar.as_of)
+    grid, renumbered = lay_out(calendar, segments, first, last, ages, before)
     exposure = None
     if MOST in cells.values:  # rows after as_of show their origin's exposure too
         row = grid.row_of(renumbered[cells.segment], cells.origin)
@@ -89,13 +84,13 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
     cells, index = place(grid, renumbered, cells)
 
     counts = cells.values.get(ROWS)
-    repeats = not placed.are_transactions and _note_repeats(
-        grid, index, counts, notes, cumulative=placed.cumulative
+    repeats = not are_transactions and _note_repeats(
+        grid, index, counts, notes, cumulative=cumulative
     )
-    filled = partial(fill, cumulative=placed.cumulative, repeats=repeats, absent=placed.absent)
+    filled = partial(fill, cumulative=cumulative, repeats=repeats, absent=absent)
     names = [name for name in cells.values if name not in (EXPOSURE, ROWS, LEAST, MOST)]
     values = {name: filled(grid, index, cells.values[name]) for name in names}
-    if placed.are_transactions:
+    if are_transactions:
         null = np.isnan([cells.values[name] for name in values]).any(axis=0)
         origin, age = first_days(cells.origin[null]), grid.calendar.age(cells.position[null])
         notes.add(NULL_AMOUNT, cells.segment[null], origin=origin, age=age)
@@ -108,7 +103,7 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
         exposure = _exposure.exposure_of_rows(
             grid, row, index, cells.values[EXPOSURE], counts, notes, repeats=repeats
         )
-    contents = Contents(grid, values, placed.cumulative, exposure, placed.origin_name)
+    contents = Contents(grid, values, cumulative, exposure, origin_name)
     return contents.noted(before, segments), notes
 
 

@@ -34,7 +34,7 @@ UNUSED = Code(
 )
 KEY_UNMATCHED = Code(
     "exposure_key_unmatched",
-    "The origin has no exposure, while a row for its period has a key that no segment has.",
+    "The origin has no exposure. A row of exposure for its period has a key of no known segment.",
     serious=True,
     remedy="Correct that key if it is mistyped, or add the missing row.",
 )
@@ -84,8 +84,8 @@ def read_exposure(
     check_twins(table.rows.select(key for key in segments.by if key in table.rows.columns), log)
     if (table.parts > 1).any():
         finding = (
-            f"The exposure is by longer periods than the origins, so each is split evenly over "
-            f"its {table.parts.max()} origins. That holds for an unfinished period too."
+            f"Each period of the exposure spans {table.parts.max()} origins, and is split evenly "
+            "over them, even if the period has not ended."
         )
         remedy = "Give it by origin if it is uneven, or is only what has been earned so far."
         log.note("exposure_split", finding, remedy)

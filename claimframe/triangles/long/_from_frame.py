@@ -22,7 +22,7 @@ from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.checks._diagonals import gaps_in_cells
 from claimframe.triangles.checks._origins import RowCounts, late_start
 from claimframe.triangles.checks._strays import check_dates
-from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, finished
+from claimframe.triangles.long._assembly import EXPOSURE, ROWS, assemble, finished
 from claimframe.triangles.long._calendar import Axes, Role, place_rows
 from claimframe.triangles.long._exposure import exposure_column, note_premium, read_exposure
 from claimframe.triangles.long._ratios import check_for_ratios, in_money
@@ -41,7 +41,7 @@ from claimframe.triangles.storage._runs import Regular
 class LongTable:
     """The arguments of `Triangle.from_frame`.
 
-    The ages of a table that `was_wide` end with it, and its `titles` say what its amounts are.
+    A table that `was_wide` has no ages beyond its last column. Its `titles` describe the amounts.
     """
 
     axes: Axes
@@ -160,17 +160,16 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     if how.exposure is not None and column is None:
         exposure = read_exposure(how.exposure, calendar, segments, how.axes.origin, table.log)
     note_premium(column if exposure is None else exposure.column, how.stated.origin_kind, table.log)
-    placed = Placed(
-        calendar=calendar,
-        segments=segments,
-        cells=cells,
+    contents, notes = assemble(
+        calendar,
+        segments,
+        cells,
+        exposure,
+        how.axes.origin,
         cumulative=bool(how.cumulative),
         run_to_as_of=not (how.cumulative or how.was_wide),
         absent={"zero": 0.0, "unknown": np.nan, None: None}[how.gaps],
-        exposure=exposure,
-        origin_name=how.axes.origin,
     )
-    contents, notes = assemble(placed)
     counts = cells.values.get(ROWS)
     contents = replace(
         contents,

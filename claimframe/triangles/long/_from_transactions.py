@@ -25,7 +25,7 @@ from claimframe.triangles.checks._origins import RowCounts
 from claimframe.triangles.checks._sample import MOST_SEGMENTS
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long import _exposure
-from claimframe.triangles.long._assembly import Placed, assemble, finished
+from claimframe.triangles.long._assembly import assemble, finished
 from claimframe.triangles.long._cell_sums import COUNT, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import (
@@ -44,7 +44,7 @@ from claimframe.triangles.storage._seasons import months_gone, seasons_of
 from claimframe.triangles.storage._unrecorded import without_unrecorded
 
 _ROWS_ALWAYS_COUNTED = 200_000
-_SMOOTH = 0.04  # the bend in the yearly numbers of rows that half a month's would make
+_SMOOTH = 0.04  # the break in the trend of yearly rows that half a month without rows makes
 _DAYS_QUIET = 14
 _ROUNDS = 40
 
@@ -101,17 +101,9 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
         exposure = _exposure.read_exposure(how.exposure, calendar, segments, how.origin, table.log)
     name = job.exposure if exposure is None else exposure.column
     _exposure.note_premium(name, how.stated.origin_kind, table.log)
-    placed = Placed(
-        calendar=calendar,
-        segments=segments,
-        cells=cells,
-        cumulative=False,
-        run_to_as_of=True,
-        are_transactions=True,
-        exposure=exposure,
-        origin_name=how.origin,
+    contents, notes = assemble(
+        calendar, segments, cells, exposure, how.origin, are_transactions=True
     )
-    contents, notes = assemble(placed)
     stated = with_unit_found(how.stated, table.unit_of(how.values[0]))
     contents = replace(contents, stated=stated, rows_read=int(sums[COUNT].sum()))
     if months_gone(calendar) and (how.by_month or job.by_month):
@@ -287,8 +279,9 @@ def _uneven_runs(monthly: pl.DataFrame, as_of: int) -> list[Code]:
     if not (are_month_ends and are_runs(days, rows) and len(runs_of_movements(months))):
         return []
     finding = (
-        f"The movements are dated at {len(days)} valuations only, and the last, on "
-        f"{day_in_words(day_of(days[-1]))}, breaks their step. The diagonals are of unequal length."
+        f"The movements fall on only {len(days)} dates. The last, "
+        f"{day_in_words(day_of(days[-1]))}, breaks their even spacing, so the diagonals cover "
+        "unequal times."
     )
     remedy = "Read them with Triangle.from_frame(cumulative=False), or as a ClaimHistory."
     return [Code("uneven_valuations", finding, serious=True, remedy=remedy)]
