@@ -62,4 +62,5 @@ MATERIAL = 0.002  # of the book's reserve, below which a large claim is only a n
 LARGE_SHIFT = 0.1  # of the case reserves...
 SHIFT_ERROR = 0.075  # ...if it is measured at least so well
 LAST_GROWTH = 0.02  # in the last year of ages
+EMPTY_ORIGINS = 0.02  # of a reserve, held for origins after the business seems to have ended
 NEGATIVE_CASE = 0.03  # of the paid amounts

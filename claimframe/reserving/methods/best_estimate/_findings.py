@@ -20,6 +20,7 @@ from claimframe.reserving.development._factors import NO_TAIL
 from claimframe.reserving.methods._priors import note_exposure_to_date
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, at_pools_experience
+from claimframe.reserving.methods.best_estimate._panel import or_else
 from claimframe.reserving.methods.best_estimate._predictive import Source
 from claimframe.triangles.periods._months import first_days, period_label
 
@@ -72,6 +73,13 @@ NO_EXPOSURE = Code(
     "prior_without_exposure",
     "The origin has no positive exposure, so its a priori ultimate comes from claims alone.",
 )
+IN_RUN_OFF = Code(
+    "reserve_after_run_off",
+    "The latest origins have neither exposure nor claims, so the segment seems to be in run-off. "
+    "They still hold {amount} of its reserve of {reserve}.",
+    serious=True,
+    remedy="Give those origins an exposure of 0, or the true one if it is only missing.",
+)
 NO_CASE = Code(
     "unknown_case",
     "The origin's case reserve is unknown. The average at its age stands in, if there is one.",
@@ -109,6 +117,11 @@ def note_findings(
     developed.note_segments(NO_TAIL, is_new, growth=1 + growth, months=last * calendar.step)
     _note_large_claims(fits, developed, reserve)
     _note_inputs(fits, developed)
+    exposure = developed.triangle._contents.exposure
+    if exposure is not None and np.isnan(exposure).any():
+        held = fits.by_segment(partial(_held_after_run_off, exposure))
+        is_held = np.abs(held) > const.EMPTY_ORIGINS * np.abs(reserve)
+        developed.note_segments(IN_RUN_OFF, is_held, amount=held, reserve=reserve)
 
     def pools_named(where: Flags) -> str:
         noun = "segment" if len(pools) == len(segments) else "pool"
@@ -246,6 +259,21 @@ def _note_inputs(fits: Fits, developed: Developed) -> None:
     unpaid = fits.amounts(lambda fit: fit.future.unpaid)
     given = unpaid / np.maximum(kept, const.ROUNDING)
     developed.note_rows(LIMITED, (kept < 1) & (unpaid != 0), given=given, reserve=unpaid)
+
+
+def _held_after_run_off(exposure: Floats, fit: Fitted) -> Floats:
+    """Return the reserve of the origins after the last one with exposure or claims.
+
+    The first of them must be two years old, or else the claims may only be late.
+    """
+    panel, position, is_exposed = fit.panel, fit.position, ~np.isnan(fit.panel.take(exposure))
+    is_empty = ~is_exposed & (position.paid == 0)
+    if position.case is not None:
+        is_empty &= or_else(position.case, 0.0) == 0
+    is_after = np.logical_and.accumulate(is_empty[::-1], axis=0)[::-1]
+    is_old = panel.grid.calendar.age(panel.diagonal)[:, None] >= 24
+    has_ended = (is_after & is_old).any(axis=0) & is_exposed.any(axis=0)
+    return np.asarray(fit.sign * has_ended * (fit.future.unpaid * is_after).sum(axis=0))
 
 
 def _case_over_paid(fit: Fitted) -> Floats:

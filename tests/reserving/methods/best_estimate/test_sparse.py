@@ -84,3 +84,41 @@ def test_negative_amounts_give_the_mirror_image(options, of_premium):
     close(mirror.sum().total["std_error"], plain.sum().total["std_error"])
     close(mirror.quantile(0.05)["reserve"], -plain.quantile(0.95)["reserve"], rtol=1e-9)
     close(cf.cash_flows(mirror)["cash_flow"], -cf.cash_flows(plain)["cash_flow"])
+
+
+def book_with_a_closed_line(last_year, later_premium):
+    """Each year costs 1,000, of which a third of what is left is paid in each year."""
+    rows = [
+        (line, year, 12 * (lag + 1), is_open * 1000 * (1 - (2 / 3) ** (lag + 1)), premium)
+        for line in ("open", "closed")
+        for year in range(2015, 2025)
+        for is_open in [line == "open" or year <= last_year]
+        for premium in [1500.0 if is_open else later_premium]
+        for lag in range(2025 - year)
+    ]
+    frame = pl.DataFrame(rows, ["line", "year", "age", "paid", "premium"], orient="row")
+    roles = {"origin": "year", "age": "age", "values": "paid", "exposure": "premium"}
+    return cf.Triangle.from_frame(frame, **roles, by="line", cumulative=True)
+
+
+@quiet
+def test_a_reserve_for_the_years_after_a_line_was_closed_warns():
+    fit = cf.best_estimate(book_with_a_closed_line(2021, None), pool=[])
+    later = fit.by_origin.filter(pl.col("origin").dt.year() > 2021, line="closed")["reserve"].sum()
+    (note,) = fit.notes.filter(code="reserve_after_run_off").to_dicts()
+    assert (note["line"], note["severity"]) == ("closed", "warning")
+    assert f"hold {later:.3g} of" in note["message"]
+
+
+@quiet
+@pytest.mark.parametrize(("last_year", "premium"), [(2021, 0.0), (2023, None), (2021, 1500.0)])
+def test_a_closed_line_with_a_premium_or_only_one_empty_year_does_not_warn(last_year, premium):
+    fit = cf.best_estimate(book_with_a_closed_line(last_year, premium), pool=[])
+    assert "reserve_after_run_off" not in fit.notes["code"]
+
+
+@quiet
+def test_a_premium_of_nil_gives_a_closed_line_only_the_reserve_of_its_claims():
+    fit = cf.best_estimate(book_with_a_closed_line(2021, 0.0), pool=[])
+    truth = sum(1000 * ((2 / 3) ** (2025 - year) - (2 / 3) ** 10) for year in range(2015, 2022))
+    close(fit.total.filter(line="closed")["reserve"], [truth], rtol=1e-3)
