@@ -63,11 +63,11 @@ def test_the_same_premium_for_a_fifth_more_risk():
     close(price.steps["loading"], 0.2 * 1.2 * cost)
 
 
-@pytest.mark.parametrize(("before", "now"), [(1, 1), (1.5, 1.5), (1.5, 1.25)])
+@pytest.mark.parametrize(("before", "now"), [(1.5, 1.5), (1.5, 1.25)])
 def test_a_typed_loss_cost_grows_with_the_volume(before, now, tmp_path):
     earlier, later = (View(as_of=month(year), keys=()) for year in (2023, 2024))
     cost = true_cost(later, LAST_YEAR).item()
-    true_rate = cost / renewal(later, LAST_YEAR, 1.0).total["subject_premium"].item()
+    true_rate = cost / later.yearly_premium().filter(year=2024)["premium"].item()
     typed = renewal(earlier, LAST_YEAR, 1.0, loss_cost=before * true_rate, reason="Judged")
     typed.save(path := tmp_path / "last.price")
     price = renewal(

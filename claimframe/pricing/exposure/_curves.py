@@ -15,6 +15,7 @@ from claimframe._core._arrays import Floats, floats
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, warn
+from claimframe._core._segments import plain_name
 from claimframe._core._value import Value, WithTables, described
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions import Empirical, Law
@@ -24,6 +25,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 from claimframe.pricing.base._checks import claims_basis, small_claims_missing
+from claimframe.pricing.exposure._profile import FREE_TEXT
 
 _FINEST_DIP = 1e-3  # of a table's height; less is taken for rounding
 
@@ -139,12 +141,15 @@ def read_points(data: Data, x: str, y: str, what: str) -> tuple[Floats, Floats]:
         data = {x: [float(key) for key in data], y: [float(value) for value in data.values()]}
     table, rows = open_table(data, what).loaded()
     names = [table.find(x), table.find(y)]
-    others = [name for name in rows.columns if name not in names]
+    others = [n for n in rows.columns if n not in names and not FREE_TEXT.fullmatch(plain_name(n))]
     if None in names and len(others) != names.count(None):
         raise ClaimframeError(
             f"The table of {what} has the columns {x!r} and {y!r}, not {rows.columns}."
         )
-    xs, ys = (floats(table.amounts(rows, name or others.pop(0))) for name in names)
+    found = [name or others.pop(0) for name in names]
+    for name in found:
+        table.refuse(table.number(name).is_null(), f"{name!r} is null", "Fill it in.")
+    xs, ys = (floats(table.amounts(rows, name)) for name in found)
     order = np.argsort(xs)
     return xs[order], ys[order]
 

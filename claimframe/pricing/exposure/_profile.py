@@ -21,7 +21,7 @@ _TERMS = ("deductible", "limit", "share")
 _NUMBERS = ("sum_insured", "lower", "upper", "premium", "loss_ratio", *_TERMS)
 _OTHER_NAMES = {"deductible": "attachment", "limit": "policy_limit"}
 _LABELS = ("band", "risk", "risk_id", "risks", "policy", "policy_id", "policies", "id", "count")
-_FREE_TEXT = re.compile(r"(remark|comment|note|description)s?")
+FREE_TEXT = re.compile(r"(remark|comment|note|description)s?")
 _LIKE_A_TERM = re.compile(
     r"\b(limit|share|deduct|attach|excess|retention|coinsur|particip|pml\b|eml\b|mpl\b|sir\b)"
 )
@@ -138,7 +138,7 @@ def _typed(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:
 
 def _is_key(column: pl.Series) -> bool:
     name = plain_name(column.name)
-    if name in map(plain_name, (*_LABELS, "curve")) or _FREE_TEXT.fullmatch(name):
+    if name in map(plain_name, (*_LABELS, "curve")) or FREE_TEXT.fullmatch(name):
         return False
     if column.dtype.is_integer():
         repeats = column.n_unique() < len(column) or len(column) == 1

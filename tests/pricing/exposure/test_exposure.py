@@ -192,3 +192,13 @@ def test_a_profile_of_another_volume():
         rate(200, subject_premium=400)
     with pytest.warns(cf.ClaimframeWarning, match="scale=True"):
         cf.compare_prices({"half": rate(200), "scaled": scaled})
+
+
+def test_a_curve_s_file_may_have_remarks_but_no_blanks(tmp_path):
+    path = tmp_path / "curve.csv"
+    path.write_text("of value,of loss,Remarks\n0.5,0.8,checked\n1,1,\n")
+    assert cf.ExposureCurve.from_table(path, shows="below")(0.25) == pytest.approx(0.4)
+    path.write_text("degree,share\n0.2,0.5\n0.5,\n1,1\n")
+    with pytest.raises(cf.ClaimframeError, match="'share' is null") as error:
+        cf.ExposureCurve.from_table(path, shows="below")
+    assert error.value.rows.height == 1

@@ -51,7 +51,8 @@ def usual_price():
 
 
 def renewed(last_year, **changes):
-    return cf.renewal(**last_year | changes, previous=cf.renewal(**last_year))
+    previous = usual_price() if last_year is JOB else cf.renewal(**last_year)
+    return cf.renewal(**last_year | changes, previous=previous)
 
 
 def assert_adds_up(price):
@@ -134,11 +135,11 @@ def test_all_changes_at_once_are_taken_in_the_order_of_the_columns():
         {"layers": [XL(limit=250, retention=170), XL(limit=500, retention=420)]},
         {"weights": {"burning_cost": 0.5, "exposure_rating": 0.5}},
     ]
-    job, levels = JOB, [cf.renewal(**JOB).total["expected_loss"]]
+    job, levels = JOB, [usual_price().total["expected_loss"]]
     for step in steps:
         job = job | step
         levels.append(cf.renewal(**job).total["expected_loss"])
-    price = cf.renewal(**job, previous=cf.renewal(**JOB))
+    price = cf.renewal(**job, previous=usual_price())
     assert price.movement.columns == ["layer", "opening", *CAUSES, "closing"]
     np.testing.assert_allclose(price.movement.select(CAUSES), np.diff(levels, axis=0).T, rtol=1e-9)
     assert_adds_up(price)
