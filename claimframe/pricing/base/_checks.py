@@ -111,11 +111,11 @@ def volumes_differ(*premiums: Floats) -> Flags:
 def adopt(
     notes: Notes, price: Costing, name: str, rows: Ints, layers: Ints, counts: Flags | None = None
 ) -> None:
-    """Take over a price's notes, behind its name, wherever it `counts`, `(segment, layer)`.
+    """Copy a price's notes, with its name in front, wherever it `counts`, `(segment, layer)`.
 
     Without `counts`, as for a prior, only its warnings are taken, and they do not warn again.
     `rows` says where each of our segments is in it, and `layers` where each of our layers is.
-    Prices share their data, so a note that is about no layer or year is taken only once.
+    Prices often share their data, so a note that is about no layer or year is copied only once.
     """
     only_warnings = counts is None
     counts = np.ones((len(rows), len(layers)), bool) if counts is None else counts

@@ -78,7 +78,7 @@ class Outcomes(NamedTuple):
 
     @classmethod
     def mixed(cls, parts: list[Outcomes], weights: Floats) -> Outcomes:
-        """Return the outcomes if each part is right with its weight, `(part, segment, layer)`."""
+        """Return the mixture of the parts by their weights, `(part, segment, layer)`."""
         shares = weights / weights.sum(axis=0)
         chance, loss, reinstated = np.concatenate(parts, axis=3)
         sizes = [part.loss.shape[2] for part in parts]

@@ -50,7 +50,7 @@ class BurningCost(Approach):
     Attributes:
         by_layer: Each layer's part of `development`.
         prior_rates: The prior, as `prior_rates` gives it.
-        notes: Where the steps put what they find.
+        notes: Those of the price, which the development adds to.
     """
 
     losses: LossTable | ClaimHistory

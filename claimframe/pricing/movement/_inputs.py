@@ -54,7 +54,7 @@ def inputs_of(given: Mapping[str, Any], costing: Costing, past: BurningCost | No
     """`past` is the burning cost without development. The premium is kept on level."""
     inputs, by, layers = dict(given), costing.by, costing.layers
     parts = parts_of(costing)
-    with collecting(ReadLog()):  # what is wrong with a table has been said
+    with collecting(ReadLog()):  # the approaches have noted any faults in these tables
         inputs |= {name: _read(inputs[name], by) for name in _TABLES}
         if inputs["development"] is not None:
             each = development_by_layer(inputs["development"], layers)

@@ -194,7 +194,7 @@ def _paired(old: Sequence[Treaty], new: Sequence[Treaty]) -> Ints:
 
 
 def _previous_inputs(previous: Costing, layers: list[int], new: Inputs) -> Inputs:
-    """This year's stand in for those that are not known, or that could not be saved."""
+    """Return last year's inputs, with this year's for any that are unknown or were not saved."""
     if previous.renewed is not None:
         old = for_layers(dict(previous.renewed.inputs), layers)
     else:

@@ -134,7 +134,7 @@ def _arguments(inputs: Inputs) -> Inputs:
 
 
 def _are_same(one: Any, other: Any) -> bool:
-    """What cannot be compared counts as changed, which only costs time."""
+    """Inputs that cannot be compared count as changed. That only costs a needless pricing."""
     if one is other or type(one) is not type(other):
         return one is other
     if isinstance(one, dict):

@@ -66,7 +66,7 @@ class Cover:
 
     @cached_property
     def _knots(self) -> Floats:
-        """The gross loss ratios from 0 at which any of those bends."""
+        """The gross loss ratios, from 0, at which the corridor, cap or commission changes slope."""
         commission, corridor = self.treaty.commission, self.treaty.corridor
         bends = [0.0, *(commission._ratios if isinstance(commission, Commission) else [])]
         knots = np.tile(bends + [self.cap] * (self.cap < np.inf), (len(self.premium), 1))
@@ -88,7 +88,7 @@ class Cover:
         return self._layers(self._knots, 1)
 
     def mean(self, line: Line, knots: Floats | None = None) -> Floats:
-        """A line without a bend needs only the mean loss ratio, and so not its spread."""
+        """Return a term's mean. If it is linear, the spread is not needed, and may be unknown."""
         means = self._band_means if knots is None else self._layers(knots, 1)
         values, slopes = _followed(line, self._knots if knots is None else knots)
         bend = slopes - slopes[:, -1:]

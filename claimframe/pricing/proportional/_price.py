@@ -303,7 +303,7 @@ def _gross_loss_ratio(
 def _note_missing_losses(
     history: AsIfYears, loads: dict[str, Floats], has_large: bool, notes: Notes
 ) -> None:
-    """Set what the triangle holds of each claim against what the loads add."""
+    """Note parts of the claims that neither the triangle nor the loads have, or that both have."""
     basis, everywhere = history.basis, np.arange(len(history.segments))
     is_capped = "capped" in (basis.claim_part or WHOLE_CLAIMS)
     if is_capped and not has_large:

@@ -156,7 +156,7 @@ def _looks_gross(sign: str) -> Code:
 
 
 def _share_on_larger_risks(risks: Risks, claims: Claims) -> float:
-    """Return the share of the loss on risks above all the claims', if chance cannot explain it."""
+    """Return the share of the loss on risks larger than any claim's; 0 if that may be chance."""
     insured = claims.numbers("sum_insured", np.nan)
     if not (known := np.isfinite(insured).sum()):
         return 0.0
@@ -285,7 +285,7 @@ def _in_words(name: str) -> str:
 
 
 def _other_loadings(prices: Mapping[str, Costing]) -> list[Code]:
-    """Approaches may measure risk in their own ways, but none may lack a margin or a cost."""
+    """Two kinds of risk load are only noted. Other costs, or a missing margin, give a warning."""
     loaded = {name: price for name, price in prices.items() if price.basis.loading is not None}
     bases = {_in_words(name): price.basis for name, price in loaded.items()}
     loadings = [price.loading for price in loaded.values()]

@@ -102,7 +102,7 @@ def typed_losses(blend: Costing, expected_loss: Any, loss_cost: Any, reason: str
 
 
 def with_typed_loss(blend: Costing, typed: Floats) -> Costing:
-    """The difference is put down to more or fewer claims, and the premiums keep their margin."""
+    """The difference is taken to be more or fewer claims, and the premiums keep their margin."""
     costs, factor, share = blend.costs, blend.discount_factor, shares_of(blend.layers)
     is_typed = ~np.isnan(typed)
     mean = np.where(is_typed, typed / share, costs.mean)

@@ -23,7 +23,7 @@ from claimframe.pricing.towers._priced import rising_root
 
 _SAME = 1e-9  # the relative difference within which losses on line, amounts and shapes are equal
 _STEP = 1e-10  # the relative width of a piece that stands for a jump
-_GROUND = 0.1  # in a layer from 0, the least claim is this share of its limit
+_GROUND = 0.1  # in a layer from 0, the smallest claim is this share of its limit
 
 
 class Band(NamedTuple):
