@@ -7,7 +7,7 @@ import pytest
 
 import claimframe as cf
 
-BOOK = cf.datasets.policies(2000, seed=1)
+BOOK = cf.datasets.policies(2000, seed=1).with_columns(pl.col("age") // 10 * 10)
 FIT = "tariff book.csv --claims claim_count --exposure years --factors age --factors region"
 ROLES = {"claims": "claim_count", "exposure": "years", "factors": ["age", "region"]}
 

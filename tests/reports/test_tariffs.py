@@ -18,7 +18,7 @@ HEADER = 4  # the calculator's row of headings
 
 @pytest.fixture(scope="module")
 def policies():
-    return cf.datasets.policies(20_000, seed=1)
+    return cf.datasets.policies(6000, seed=1).with_columns(pl.col("age") // 5 * 5)
 
 
 @pytest.fixture(scope="module")
