@@ -38,11 +38,11 @@ class Dialect:
         return f"CAST({name} AS {self.double if axis.is_ordered else self.string})"
 
     def is_missing(self, axis: Axis) -> str:
-        """SQLite has no NaN, and would take that word for 0."""
+        """NaN is found as text: SQLite casts it to 0, and Parquet's statistics leave it out."""
         is_null, value = f"{self.name(axis.column)} IS NULL", self.value(axis)
         if axis.kind in ("text", "date"):
             return is_null
-        return f"{is_null} OR ({value} = CAST('NaN' AS {self.double}) AND {value} <> 0)"
+        return f"{is_null} OR LOWER(CAST({value} AS {self.string})) IN ('nan', '-nan')"
 
     def tests(self, axis: Axis) -> list[tuple[str, int]]:
         """Return conditions with their positions. The first that holds counts; the last is ELSE."""

@@ -117,6 +117,16 @@ def test_sqlite_does_not_take_0_for_missing_in_standard_sql():
     assert in_sqlite(tariff.sql("rows"), pl.DataFrame({"claims": [0, 1, None]})) == [2, 3, 5]
 
 
+@pytest.mark.parametrize("dtype", [pl.Float64, pl.Float32])
+@pytest.mark.parametrize("writer", [{}, {"use_pyarrow": True}])
+def test_nan_is_missing_in_a_parquet_file_whose_statistics_leave_it_out(dtype, writer, tmp_path):
+    tariff = cf.Tariff.from_tables(1, {"x": {0: 2, 1: 3, None: 5}})
+    rows = pl.DataFrame({"x": [0, 1, math.nan, -math.nan, None]}, {"x": dtype})
+    rows.write_parquet(tmp_path / "a.parquet", **writer)
+    rates = duckdb.read_parquet(str(tmp_path / "a.parquet")).query("rows", tariff.sql("rows"))
+    assert rates.pl()["pure_premium"].to_list() == [2, 3, 5, 5, 5]
+
+
 VARIANTS = {
     "fitted": lambda t: t,
     "frequency": lambda t: cf.fit_tariff(POLICIES, factors=FACTORS[:2], bands={NAME: 1}),
