@@ -419,7 +419,16 @@ def _is_table(period: object) -> bool:
 def _read_own_periods(data: Data, by: list[str], year_end: int) -> pl.DataFrame:
     """Return keys, `start` and `end` as dates, from such a table or `{key: (start, end)}`."""
     if isinstance(data, Mapping) and not {"start", "end"} <= set(data):
-        data = _as_table(data, by)
+        records = []
+        for key, period in data.items():
+            values = key if isinstance(key, tuple) else (key,)
+            if len(values) != len(by) or not isinstance(period, tuple | list) or len(period) != 2:
+                raise ClaimframeError(
+                    f"A dict for period= gives (start, end) for each value of the keys {by}, not "
+                    f"{period!r} for {key!r}."
+                )
+            records.append([*values, *map(str, period)])
+        data = pl.DataFrame(records, [*by, "start", "end"], orient="row", infer_schema_length=None)
     table = open_table(data, "period=")
     keys = [key for key in by if table.find(key)]
     table, rows = table.select({"by": keys, "start": "start", "end": "end"}).loaded()
@@ -430,17 +439,3 @@ def _read_own_periods(data: Data, by: list[str], year_end: int) -> pl.DataFrame:
     is_repeated = pl.struct(keys).is_duplicated() if keys else pl.int_range(pl.len()) > 0
     table.refuse(is_repeated, "A segment has several periods", "Keep one, or add its keys to by=.")
     return table.keys(rows, keys).with_columns(start=first.cast(pl.Date), end=last.cast(pl.Date))
-
-
-def _as_table(periods: Mapping[Any, Any], by: list[str]) -> pl.DataFrame:
-    rows = []
-    for key, period in periods.items():
-        values = key if isinstance(key, tuple) else (key,)
-        is_pair = isinstance(period, tuple | list) and len(period) == 2
-        if len(values) != len(by) or not is_pair:
-            raise ClaimframeError(
-                f"A dict for period= gives (start, end) for each value of the keys {by}, not "
-                f"{period!r} for {key!r}."
-            )
-        rows.append([*values, *map(str, period)])
-    return pl.DataFrame(rows, [*by, "start", "end"], orient="row", infer_schema_length=None)

@@ -89,15 +89,9 @@ class GroupedLosses(Result):
                 "with several segments. Add the missing key to by=, or add the rows up first."
             )
         bands = bands.group_by(places).agg(pl.col("count").sum()).sort(places)
-        return cls(
-            _segments=segments,
-            _segment=bands["segment"].to_numpy(),
-            _lower=floats(bands["lower"]),
-            _upper=floats(bands["upper"]),
-            _count=floats(bands["count"]),
-            threshold=threshold,
-            _stated=with_unit_found(stated_basis(unit, None), table.unit_of(lower)),
-        )
+        stated = with_unit_found(stated_basis(unit, None), table.unit_of(lower))
+        lows, highs, counts = map(floats, bands["lower", "upper", "count"])
+        return cls(segments, bands["segment"].to_numpy(), lows, highs, counts, threshold, stated)
 
     @property
     def basis(self) -> Basis:

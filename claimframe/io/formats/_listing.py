@@ -96,9 +96,10 @@ def is_same(one: Place, other: Place) -> bool:
 
 def would_find(folder: Place, file: Place) -> bool:
     """Whether a folder or a glob would stand for this file too, once it is written."""
-    given, parts = _whole_parts(folder), _whole_parts(file)
-    is_hidden = any(_is_hidden(part) for part in parts if part not in given)
-    return names_a_file(file.name) and not is_hidden and _starts_with(parts, given)
+    patterns = {_whole_parts(folder)}
+    for name in _whole_parts(file):
+        patterns = {rest for pattern in patterns for rest in _after(name, pattern)}
+    return names_a_file(file.name) and bool(patterns & {(), ("**",)})
 
 
 def _whole_parts(place: Place) -> tuple[str, ...]:
@@ -106,14 +107,6 @@ def _whole_parts(place: Place) -> tuple[str, ...]:
         return Path(os.path.realpath(place)).parts
     scheme, _, host = place.store.root.partition("://")
     return FAMILIES[scheme.lower()], host, *place.key.parts
-
-
-def _starts_with(parts: Sequence[str], pattern: Sequence[str]) -> bool:
-    if not pattern or not parts:
-        return not pattern
-    if pattern[0] == "**":
-        return _starts_with(parts, pattern[1:]) or _starts_with(parts[1:], pattern)
-    return _fits(parts[0], pattern[0]) and _starts_with(parts[1:], pattern[1:])
 
 
 def _parts(place: Place) -> tuple[str, ...]:

@@ -23,6 +23,7 @@ from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._scan import Scan
 
 _ALIKE = 10  # amounts of one column are mostly within this factor of their median
+_SECTION = r"^[1-9]\d?\.\d$"  # a number such as 1.2, which says nothing of the amounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,10 @@ class TextColumn:
         """Decide from the column, and failing that from the rest of the table."""
         point, comma, either = self._votes(self.frame, self.name)
         if either and point == comma == 0:
-            point, comma = self._votes_of_all()
+            whole = self.scan.frame
+            for name in whole.select(pl.col(pl.String)).collect_schema():
+                votes = self._votes(whole.filter(~pl.col(name).str.contains(_SECTION)), name)
+                point, comma = point + votes[0], comma + votes[1]
         if point != comma or not either:
             return "." if point >= comma else ","
         if point or self.scan.source.separator == ",":
@@ -132,16 +136,6 @@ class TextColumn:
         finding = f"Text such as {example!r} among the numbers of {self.what} is read as thousands"
         remedy = "Name the decimal mark with decimal=."
         self.log.warn("text_as_thousands", f"{finding}, {why}.", remedy)
-
-    def _votes_of_all(self) -> tuple[int, int]:
-        section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts
-        whole = self.scan.frame
-        votes = [
-            self._votes(whole.filter(~pl.col(name).str.contains(section_number)), name)
-            for name, dtype in whole.collect_schema().items()
-            if dtype == pl.String
-        ]
-        return sum(point for point, _, _ in votes), sum(comma for _, comma, _ in votes)
 
     def _votes(self, frame: pl.LazyFrame, name: str) -> tuple[int, ...]:
         """Count the cells that only a point fits, that only a comma fits, and that each reads."""

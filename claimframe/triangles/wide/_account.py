@@ -110,7 +110,10 @@ def _account_for_rows(layout: Layout) -> None:
     for row in (row for row in range(len(grid)) if row not in kept and any(grid[row])):
         name = grid[row, layout.label or 0] or next(cell for cell in grid[row] if cell)
         if row > max(layout.rows) and is_header(grid[row], columns):
-            _check_table_below(layout, row, f"{skipped[-1] if skipped else ''} {name}")
+            first, title = step_of(grid[row, columns[0]]), " ".join([*skipped[-1:], name])
+            has_origins = any(map(month_of_label, grid[row + 1 : row + 3, layout.label or 0]))
+            if first and first.kind != "range" and has_origins and not SAYS_FACTORS.search(title):
+                refuse_second(layout, row, columns[0])
             skipped.append(f"all from {layout.address(row, 0)} on")
             _note_amounts(layout, f"table from {layout.address(row, 0)}", grid[row + 1 :, columns])
             break
@@ -139,19 +142,10 @@ def _note_amounts(layout: Layout, where: str, cells: Texts) -> None:
         )
 
 
-def _check_table_below(layout: Layout, row: int, title: str) -> None:
-    first = step_of(layout.grid[row, layout.columns[0]])
-    has_origins = any(map(month_of_label, layout.grid[row + 1 : row + 3, layout.label or 0]))
-    if first and first.kind != "range" and has_origins and not SAYS_FACTORS.search(title):
-        refuse_second(layout, row, layout.columns[0])
-
-
 def _check_row_above(layout: Layout, row: int) -> None:
     """Above the header, only origins with rows of amounts are more than titles."""
-    if layout.label is None or not layout.has_periods:
-        return
     pair = layout.grid[row : row + 2]
-    are_origins = all(map(is_period, pair[:, layout.label]))
+    are_origins = layout.has_periods and all(map(is_period, pair[:, layout.label]))
     if are_origins and all(count_data(cells[layout.columns]) > 1 for cells in pair):
         refuse_second(layout, row, layout.columns[0])
 
@@ -231,9 +225,8 @@ def _account_for_columns(layout: Layout, used: Collection[int | None]) -> None:
                 f"The column {names[-1]!r} of {what} is not a single age, so its amounts are "
                 f"left out. They add up to {total}."
             )
-            layout.log.warn(
-                "column_not_an_age", finding, "Head it with its age, or give them as a tail."
-            )
+            remedy = "Head it with its age, or give them as a tail."
+            layout.log.warn("column_not_an_age", finding, remedy)
         elif not (says_total(names[-1]) or _is_summary(layout, column)):
             _note_amounts(layout, f"column {names[-1]!r}", grid[rows, column])
     if names:

@@ -58,16 +58,9 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
     percent_signs = ["%"] if cells[TEXT].str.ends_with("%").any() else []
     cells, keys, values = _long(cells, keys, how)
 
-    axes = Axes(
-        origin=ORIGIN,
-        development=AGE,
-        role="age",
-        grain=calendar.grain,
-        step=calendar.step,
-        year_end=calendar.year_end,
-    )
+    lengths = {"grain": calendar.grain, "step": calendar.step, "year_end": calendar.year_end}
     long = LongTable(
-        axes=axes,
+        axes=Axes(origin=ORIGIN, development=AGE, role="age", **lengths),
         keys=keys,
         values=values,
         cumulative=how.cumulative,
