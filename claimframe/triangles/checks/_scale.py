@@ -110,12 +110,12 @@ def _odd_latest(value: Payments, earlier: Floats, lags: list[int]) -> Flags:
     # A short-tail line has few cells that matter. So it is also judged by those alone, and three
     # are enough if all the earlier ones kept close to their predecessors.
     is_close = (moves < _JUMPS[0] * most) & (moves * _JUMPS[0] > least)
-    is_suspect = is_latest & (excess > 0)
+    is_suspect, is_now = is_latest & (excess > 0), (value.diagonal == latest)[:, :, None]
     for jump, small in product(_JUMPS, _SMALL_CELLS) if is_suspect.any() else ():
         is_used, is_far = is_known & (most > small * before), moves > jump * most
-        is_past = is_used & is_later & (value.diagonal < latest)[:, :, None]
+        is_past = is_used & is_later & ~is_now
         is_smooth = (is_past.sum(axis=(0, 1)) >= 8) & (is_close | ~is_past).all(axis=(0, 1))
-        is_counted = is_used & (is_later | is_far)  # the first age, if it has jumped too
+        is_counted = is_used & (is_later | (is_far & is_now))  # the first age, if it has jumped too
         chance = np.where(is_smooth, _VERY_RARE, _RARE)
         is_odd |= _no_chance(value, is_far, is_counted, is_suspect, chance, 1)
     if value.were_totals and not _HAS_CASE_RESERVES.search(value.name):
