@@ -57,9 +57,9 @@ def read_curve(
     table, rows = open_table(data, "the curve").loaded()
     names = [name for name in rows.columns if name != table.find(key)]
     term = next((name for name in names if _NAMES_A_TERM.search(name)), names[0])
-    names.remove(term)
+    names = [n for n in names if n != term and rows[n].cast(pl.String).str.contains(r"\d").any()]
     if not names:
-        raise ClaimframeError("The curve needs a column of terms and a column of rates.")
+        raise ClaimframeError("The curve has no rates. Give a column of terms and one of rates.")
     years = _years(table, rows, term)
     if (found := table.find(key)) is not None:
         rate = next((name for name in names if _NAMES_THE_RATE.fullmatch(name)), None)

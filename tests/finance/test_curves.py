@@ -71,3 +71,8 @@ def test_blanks_that_cannot_matter_are_left_out():
 def test_terms_that_may_be_months_warn():
     with pytest.warns(cf.ClaimframeWarning, match="starts at 12 years"):
         cf.read_curve({"term": [12, 24, 60], "EUR": [2.0, 2.5, 3.0]}, percent=True)
+
+
+def test_a_column_of_remarks_is_no_curve():
+    sheet = {"term": [1, 2], "EUR": [0.02, 0.03], "Remarks": ["liquid", None]}
+    assert cf.read_curve(sheet).rows() == [(1, 0.02), (2, 0.03)]

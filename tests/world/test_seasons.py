@@ -306,3 +306,35 @@ def test_a_segment_in_its_first_year_takes_its_a_priori_from_the_pool():
     review = cf.review(triangle, earned=True, pool=[])
     truth = view.incurred.truth.filter(MOTOR, pl.col("origin").dt.year() == 2024)["unpaid"]
     close(review.total["unpaid"][1], truth.item(), rtol=0.02)
+
+
+@quiet
+def test_a_book_in_run_off_warns_of_a_reserve_for_its_empty_origin():
+    # Without any noise, the best estimate would trust an amount of 0 by itself.
+    noise = 1 + 0.3 * (pl.col("start") * pl.col("month") % 101).sin()
+    rows = rows_of(MARCH, noise).filter(~MOTOR | (pl.col("start") < month(2024, 1)))
+    review = cf.review(history(rows, MARCH, by="line").triangle(step="quarter"), earned=True)
+    assert notes(review, "empty_origin") == [("motor", "warning")]
+    assert figure(review, "empty_origin") == round(review.by_origin["unpaid"][-1])
+    mended = review.select(ultimate=0, where={"line": "motor"}, origins=[2024], reason="Run-off")
+    assert not notes(mended, "empty_origin")
+
+
+@quiet
+def test_the_paid_cape_cod_takes_out_its_own_a_priori():
+    triangle = MARCH.triangle().with_values(reported=pl.col("reported") * 1.12)
+    review = cf.review(triangle, earned=True).select(weights={"paid_cape_cod": 1}, reason="Paid")
+    close(review.total["unpaid"], true_unpaid(MARCH, 1), rtol=1e-6)
+
+
+@quiet
+def test_a_share_of_a_loaded_review_has_no_unexpired_amount_to_differ():
+    gross = cf.review(MARCH.triangle(), earned=True).select(add=4e7, origins=[2024], reason="Hail")
+    share = cf.QuotaShare(share=0.2)
+    methods = {"share": lambda _: cf.retained_losses(gross, share)}
+    triangle = cf.retained_losses(MARCH.history(), share).triangle(step="quarter")
+    net = cf.review(triangle, earned=True, methods=methods).select(
+        weights={"share": 1}, reason="QS"
+    )
+    close(net.total["unpaid"], 0.8 * gross.total["unpaid"])
+    assert "unexpired_differs" not in warned(net)

@@ -4,7 +4,7 @@ import random
 import tempfile
 from dataclasses import dataclass, fields, replace
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import polars as pl
@@ -122,7 +122,8 @@ class View:
 
     def movements(self):
         first = 0 if self.extract == "whole" else month(LATE_START, 1)
-        return world.movements(self.rows).filter(pl.col("month").is_between(first, self.as_of))
+        rows = _movements(View(part=self.part, origin_kind=self.origin_kind, scale=self.scale))
+        return rows.filter(pl.col("month").is_between(first, self.as_of))
 
     def origin_of(self, start):
         return world.day_in(start - start % MONTHS[self.grain], 1)
@@ -302,3 +303,8 @@ def mixed(count, seed):
         if view.is_possible:
             views[view] = None
     return list(views)
+
+
+@cache
+def _movements(view):
+    return world.movements(view.rows)

@@ -116,11 +116,11 @@ def test_no_file_that_was_cut_short_changes_a_decision(tmp_path):
         ultimate=330, where={"line": "fire"}, origins=2023, reason="A"
     )
     cf.save(review.selections, path := tmp_path / "selections.toml")
-    text = path.read_text()
+    text, triangle = path.read_text(), book()
     for end in range(0, text.index("[end]"), 3):
         path.write_text(text[:end])
         with pytest.raises(cf.ClaimframeError):
-            cf.review(book(), selections=path)
+            cf.review(triangle, selections=path)
 
 
 def march(ultimate_of_2024=1000):

@@ -134,6 +134,12 @@ class Inputs:
         return _seasons.single_events(self.triangle, self.fastest[1])
 
     @cached_property
+    def has_stopped(self) -> Flags:
+        role, value = self.fastest
+        is_empty = (self.latest[role] == 0) & np.isnan(self.latest["exposure"])
+        return _seasons.has_stopped(self.triangle, value, is_empty)
+
+    @cached_property
     def loss_ratios(self) -> Floats:
         """By row, the argument's a priori loss ratio, or NaN."""
         if self.loss_ratio is None:

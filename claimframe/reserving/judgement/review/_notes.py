@@ -134,6 +134,14 @@ SINGLE_EVENT = replace(
     finding="One month of loss stands far above the others, as after a storm or a large claim. The "
     "selection develops it as if the whole year were like that, which adds about {amount}.",
 )
+EMPTY_ORIGIN = Code(
+    "empty_origin",
+    "The origin has no claims and no exposure, while all earlier ones had claims by this age. The "
+    "business seems to be in run-off, yet {amount} is booked as unpaid.",
+    serious=True,
+    remedy="Give the origin an exposure of 0, or select its ultimate=0. If it has business, add "
+    "its rows.",
+)
 YOUNG_SEGMENT = Code(
     "tail_missing",
     "The segment is new. Its oldest origin grew by {amount} in the last year, and nothing shows "
@@ -203,6 +211,8 @@ def review_notes(state: State) -> list[Finding]:
     add(LAPSED, _undecided(state), unpaid, always=True)
     add(FAR_OVERRIDE, _is_out_of_scale(state), np.abs(ultimate - best))
     add(YOUNG_SEGMENT, *_growth_of_new_segments(state), always=True)
+    is_booked = np.isnan(state.override) & (unpaid > _OF_UNPAID * _of_segment(state, unpaid))
+    add(EMPTY_ORIGIN, inputs.has_stopped & is_booked, unpaid)
     add(CARRIED_LOAD, _has_carried_load(state), np.zeros(len(unpaid)) + state.blend.load)
     if (inputs.earned_share < 1).any():
         add(UNEXPIRED_DIFFERS, *_unexpired_gap(state))
@@ -351,6 +361,9 @@ def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
     earned = state.inputs.earned_share
     gap = np.abs((1 - earned) * state.a_priori_of_methods - state.unexpired)
     is_chosen = (state.decided_by >= 0) | ~np.isnan(state.given_loss_ratios)
+    # A method of incurred claims only loses no unexpired amount.
+    of_whole = [w for name, w in state.weights.items() if not state.fit(name)._estimate.earned]
+    is_chosen &= np.any(of_whole, axis=0)
     if state.typed_ibnr is not None:
         is_chosen &= np.isnan(state.typed_ibnr)
     is_wide = is_chosen & (gap > _WIDE_GAP * earned * state.a_priori)

@@ -23,6 +23,7 @@ _UNEXPLAINED = 0.5  # of the squared errors under even earning, the most that se
 _DELAYS = np.array(list(product(np.geomspace(1, 60, 30), np.geomspace(0.6, 3, 7), [0, 0.2, 0.4])))
 _LATE_MONTHS = 15
 _FADING = 1 - np.cumsum([1, 2, 3, 4, 3, 2]) / 16  # by a yearly moving average, taken twice
+_STEADY = 0.25  # of the mean amount at an age, the least that any origin may have had
 _LEAST_EXCESS = 0.75  # of a month's expected amount, for a single event
 
 
@@ -148,6 +149,17 @@ def single_events(triangle: Triangle, value: str) -> tuple[Floats, Floats]:
         at_pace = expected / np.column_stack([usual(month, grid)[0] for month in mature.T])
     largest = excess.argmax(axis=1)
     return excess[row, largest], at_pace[row, largest]
+
+
+def has_stopped(triangle: Triangle, value: str, is_empty: Flags) -> Flags:
+    """Flag the empty origins at whose age all the others had steady amounts, as after run-off."""
+    grid = triangle._contents.grid
+    age, (segment, _), flags = ages_of(grid), grid.rows, np.zeros(len(is_empty), dtype=bool)
+    for months in np.unique(age[is_empty]).tolist():
+        amounts = np.where(is_empty, np.nan, amounts_at(triangle, value, months)[0])
+        least = np.fmin.reduceat(amounts, grid.row_starts[:-1])[segment]
+        flags |= is_empty & (age == months) & (least > _STEADY * np.abs(usual(amounts, grid)[0]))
+    return flags
 
 
 def ages_of(grid: Grid) -> Ints:

@@ -224,12 +224,7 @@ class State:
     def a_priori(self) -> Floats:
         """The a priori ultimates: by the given loss ratios, else Cape Cod's, else the methods'."""
         found = self.given_loss_ratios * self.inputs.latest["exposure"]
-        # A segment in its first period has no development from which to take a loss ratio.
-        grid = self.inputs.grid
-        has_history = (grid.first + grid.calendar.grain <= grid.calendar.as_of + 1)[grid.rows[0]]
-        for name in ("reported_cape_cod", "paid_cape_cod"):
-            if name in self.recipes and (prior := self.fit(name)._estimate.prior) is not None:
-                found = np.where(np.isnan(found) & has_history, prior, found)
+        found = np.where(np.isnan(found), self._prior_of_cape_cod(), found)
         if np.isnan(found).any():
             # Without premium the best estimate's prior is only a trend, so fit it to the claims.
             earned, prior = self.inputs.earned_share, self.fit(BEST)._estimate.prior
@@ -238,6 +233,19 @@ class State:
             moved = self.a_priori_of_methods + ratio(excess, 1 - earned)
             found = np.where(np.isnan(found), moved, found)
         return found
+
+    def _prior_of_cape_cod(self) -> Floats:
+        """Return that on reported amounts, but that on paid ones as far as it has weight."""
+        grid, unknown = self.inputs.grid, np.full(len(self.override), np.nan)
+        paid, reported = (
+            np.asarray(self.fit(name)._estimate.prior) if name in self.recipes else unknown
+            for name in ("paid_cape_cod", "reported_cape_cod")
+        )
+        found = np.where(np.isnan(reported), paid, reported)
+        found += np.nan_to_num(paid - found) * self.weights.get("paid_cape_cod", 0.0)
+        # A segment in its first period has no development from which to take a loss ratio.
+        has_history = grid.first + grid.calendar.grain <= grid.calendar.as_of + 1
+        return np.where(has_history[grid.rows[0]], found, np.nan)
 
     def excess_of_best(self, a_priori: Floats) -> Floats:
         """Return how far the best estimate, less the unearned a priori, misses the claims so far.
