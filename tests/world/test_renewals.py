@@ -78,7 +78,7 @@ def test_a_typed_loss_cost_grows_with_the_volume(before, now, tmp_path):
     close(price.at(1.2 * cost)["rate_change"], [1 / now - 1], atol=1e-9)
 
 
-def test_claims_that_come_at_ultimate_develop_to_the_truth():
+def test_claims_that_come_at_ultimate_have_the_true_cost_in_both_years():
     def at_ultimate(year, **options):
         view = View(as_of=month(year), keys=())
         losses = view.history().during(world.FIRST_YEAR, year).ultimate_losses()
@@ -87,5 +87,6 @@ def test_claims_that_come_at_ultimate_develop_to_the_truth():
 
     moved = at_ultimate(2024, previous=at_ultimate(2023)).movement
     cost = true_cost(View(as_of=month(2024), keys=()), LAST_YEAR)
-    close(moved["opening"] + moved["development"], cost)
-    close(moved["closing"] - moved["new_claims"], cost)
+    close(moved["opening"], cost)
+    close(moved["closing"], cost)
+    assert moved.select("new_claims", "development").row(0) == (0, 0)

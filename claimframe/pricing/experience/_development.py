@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._basis import meet
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
@@ -20,6 +21,7 @@ from claimframe.pricing.base._payments import rows_of_pattern
 from claimframe.pricing.base._per_layer import require_labels, unfinished_at
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.experience._layer_triangles import LayerTriangles
+from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.experience._missing_losses import note_cells
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
@@ -38,6 +40,7 @@ ENDS_EARLY = Code(
 _LOWEST_FACTOR = 0.8  # of the youngest year's factor over the oldest year's, or over 1
 Prior: TypeAlias = Price | float | Sequence[float] | Mapping[str, float]
 _HIGHEST_RATE = 5
+_ENOUGH_LOSSES = 30  # in a layer, to measure how late they are reported
 FALLING_FACTORS = Code(
     "development_looks_like_shares",
     "The factors to ultimate fall from the oldest year to the youngest, which has {size:.4g}. They "
@@ -77,6 +80,8 @@ def shares_developed(
     is_running = month_of(claims.period[1]) >= valued
     amounts, counts = np.tile(record.share_reported(), (2, len(development), 1, 1))
     at_ultimate = claims.diagonals is not None
+    if at_ultimate:
+        _by_delays_in_layers(triangles.record, amounts, counts)
     to_its_end = np.zeros(amounts.shape[:2], dtype=bool)
     to_its_end[:] = record._is_for_whole_year[:, -1] & at_ultimate & is_running
     for number, given in enumerate(development):
@@ -99,6 +104,20 @@ def shares_developed(
     counts_to_end = to_its_end & [[at_ultimate or isinstance(d, Development)] for d in development]
     counts[..., -1] *= np.where(is_whole & ~counts_to_end, observed[:, -1], 1.0)
     return Developed(amounts, counts, covered)
+
+
+def _by_delays_in_layers(losses: LossRecord, amounts: Floats, counts: Floats) -> None:
+    """Large claims are reported later, so a layer with enough of them takes their own delays."""
+    record, claims = losses.experience, losses.experience.claims
+    for number, inside in losses.each_layer(losses.latest, losses.layers):
+        count, amount = np.zeros((2, len(claims.amount)))
+        count[inside.rows] = 1.0 if inside.weight is None else inside.weight
+        has_enough = sums_by(claims.segment, count, len(claims.segments)) >= _ENOUGH_LOSSES
+        if has_enough.any():
+            amount[inside.rows] = inside.amount / (inside.amount.sum() / count.sum())
+            for shares, weight in ((amounts, amount), (counts, count)):
+                in_layer = replace(record, claims=claims.with_numbers({"weight": weight}))
+                shares[number, has_enough] = in_layer.share_reported()[has_enough]
 
 
 def _by_table(record: Experience, table: Any, notes: Notes, layer: int) -> Floats:
