@@ -40,7 +40,7 @@ def in_layer(sizes):
         (6, stats.lognorm(1, scale=60_000)),
         (40, stats.lognorm(1, scale=60_000)),
         (40, stats.lognorm(1.6, scale=10_000)),  # the same median, and a heavier tail
-        (40, stats.lognorm(1, scale=2_000)),
+        (5, stats.lognorm(1, scale=2_000)),
     ],
 )
 def test_a_few_late_claims_keep_their_own_sizes_in_a_layer(monkeypatch, count, sizes):
