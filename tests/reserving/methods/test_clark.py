@@ -73,7 +73,7 @@ def test_with_a_hole_it_equals_a_search_over_all_parameters_and_their_delta_meth
     d = gradient(next_year, best)
     error = np.sqrt(dispersion * (next_year(best) + d @ np.linalg.solve(information, d)))
 
-    later = triangle(*([*row, row[-1] + 1] for row in rows), rows[-1])
+    later = triangle(*([*row, row[-1] * 1.3] for row in rows), rows[-1])
     test = cf.backtest(later, as_of=2026, method=cf.clark)
     close(test.fits[0].parameters["estimate"], np.exp(best[:2]), 1e-8)
     close(test.total.select("predicted", "std_error").row(0), [next_year(best), error], 1e-6)
