@@ -63,4 +63,5 @@ LARGE_SHIFT = 0.1  # of the case reserves...
 SHIFT_ERROR = 0.075  # ...if it is measured at least so well
 LAST_GROWTH = 0.02  # in the last year of ages
 EMPTY_ORIGINS = 0.02  # of a reserve, held for origins after the business seems to have ended
+STEADY = 0.4  # of its a priori ultimate: how far off an origin of a busy segment may be
 NEGATIVE_CASE = 0.03  # of the paid amounts

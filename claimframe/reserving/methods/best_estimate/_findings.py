@@ -80,6 +80,14 @@ IN_RUN_OFF = Code(
     serious=True,
     remedy="Give those origins an exposure of 0, or the true one if it is only missing.",
 )
+TAKEN_FOR_SPARSE = Code(
+    "range_too_wide",
+    "The segment is steady but pays nothing in its later years, as a short-tailed line may. Its "
+    "range allows for the late large claim of a sparse segment all the same, which gives a "
+    "standard error of {error} on a reserve of {reserve}.",
+    serious=True,
+    remedy="Take the range from cf.mack or cf.bootstrap, or in a review give range_from=.",
+)
 NO_CASE = Code(
     "unknown_case",
     "The origin's case reserve is unknown. The average at its age stands in, if there is one.",
@@ -117,6 +125,7 @@ def note_findings(
     developed.note_segments(NO_TAIL, is_new, growth=1 + growth, months=last * calendar.step)
     _note_large_claims(fits, developed, reserve)
     _note_inputs(fits, developed)
+    _note_wide_ranges(source, reserve)
     exposure = developed.triangle._contents.exposure
     if exposure is not None and np.isnan(exposure).any():
         held = fits.by_segment(partial(_held_after_run_off, exposure))
@@ -259,6 +268,27 @@ def _note_inputs(fits: Fits, developed: Developed) -> None:
     unpaid = fits.amounts(lambda fit: fit.future.unpaid)
     given = unpaid / np.maximum(kept, const.ROUNDING)
     developed.note_rows(LIMITED, (kept < 1) & (unpaid != 0), given=given, reserve=unpaid)
+
+
+def _note_wide_ranges(source: Source, reserve: Floats) -> None:
+    """It is a warning if the error matters to the book."""
+    error = np.sqrt(source.of_ultimates[1].whole)
+    is_wide = (source.fits.by_segment(_is_short_tailed) > 0) & (error > 2 * np.abs(reserve))
+    is_material = error > const.MATERIAL * np.abs(reserve).sum()
+    for serious in (True, False):
+        code, where = replace(TAKEN_FOR_SPARSE, serious=serious), is_material == serious
+        source.developed.note_segments(code, is_wide & where, error=error, reserve=reserve)
+
+
+def _is_short_tailed(fit: Fitted) -> Flags:
+    """Flag the segments that count as sparse, though every origin has paid about as expected."""
+    position, is_sparse = fit.position, fit.scatter.unseen_claim > 0
+    if not is_sparse.any():
+        return is_sparse
+    is_mature = (fit.panel.rows >= 0) & (position.age >= fit.panel.per_year)
+    is_usual = np.abs(position.paid - position.prior) < const.STEADY * position.prior
+    is_steady = (is_usual | ~is_mature).all(axis=0) & (is_mature.sum(axis=0) > const.ACTIVE_YEARS)
+    return np.asarray(is_sparse & is_steady)
 
 
 def _held_after_run_off(exposure: Floats, fit: Fitted) -> Floats:

@@ -122,3 +122,18 @@ def test_a_premium_of_nil_gives_a_closed_line_only_the_reserve_of_its_claims():
     fit = cf.best_estimate(book_with_a_closed_line(2021, 0.0), pool=[])
     truth = sum(1000 * ((2 / 3) ** (2025 - year) - (2 / 3) ** 10) for year in range(2015, 2022))
     close(fit.total.filter(line="closed")["reserve"], [truth], rtol=1e-3)
+
+
+@quiet
+def test_a_steady_line_that_settles_in_two_years_warns_of_its_range():
+    ultimates = [1000, 1040, 970, 1010, 990, 1030, 1000]
+    rows = [[0.88 * cost + at] + [cost] * (6 - at) for at, cost in enumerate(ultimates)]
+    fit = cf.best_estimate(triangle(*rows, premium=1500.0))
+    assert fit.total["std_error"].item() > 10 * cf.mack(triangle(*rows)).total["std_error"].item()
+    assert "range_too_wide" in codes(fit)
+
+
+@quiet
+def test_a_line_of_a_few_claims_keeps_its_wide_range_quietly():
+    rows = [[cost] * (7 - at) for at, cost in enumerate([1000, 0, 150, 3200, 0, 600, 90])]
+    assert "range_too_wide" not in codes(cf.best_estimate(triangle(*rows, premium=1500.0)))
