@@ -213,15 +213,15 @@ class Notes:
         for code, numbers, _ in serious:
             counts[code.name] += len(numbers)
         affected = np.unique(np.concatenate([entry[1] for entry in serious]))
-        example = min(serious, key=lambda entry: (entry[1].min(), entry[0].name))[0].message
+        first, its_segments, _ = min(serious, key=lambda entry: (entry[1].min(), entry[0].name))
         listed = ", ".join(f"{name} ({count:,})" for name, count in sorted(counts.items()))
         if segments.by:
-            text = (
-                f"Check {len(affected):,} of {counted(len(segments), 'segment')}: {listed}. "
-                f"For {segments.name(affected[0])}: {example}"
-            )
+            text = f"Check {len(affected):,} of {counted(len(segments), 'segment')}: {listed}. "
+            if len(np.unique(its_segments)) < max(len(segments), 2):  # or it is about them all
+                text += f"For {segments.name(affected[0])}: "
         else:
-            text = f"Check the result: {listed}. {example}"
+            text = f"Check the result: {listed}. "
+        text += first.message
         if strict:
             raise ClaimframeError(text, Notes(self.places, serious).to_frame(segments).head(1000))
         text += " The notes have the details." * has_table

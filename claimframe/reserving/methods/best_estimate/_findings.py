@@ -210,7 +210,9 @@ def _note_large_claims(fits: Fits, developed: Developed, reserve: Floats) -> Non
     size, recurring = np.abs([amount, effect]) / const.NOTICEABLE
     is_noted = 2 * np.maximum(size, recurring) > np.abs(whole)
     # A young cell may by chance be off by much of a reserve, but not by most of an origin.
-    size = np.maximum(size * (size > 1.5 * prior), recurring)
+    # An old one matters only if it recurs.
+    is_recent = origin + age > calendar.as_of - 11
+    size = np.maximum(size * (is_recent & (size > 1.5 * prior)), recurring)
     least = np.maximum(fits.by_segment(pools_reserve), const.MATERIAL * np.abs(reserve).sum())
     is_large = (size > least[segment]) & (not _is_excess(developed))
     figures: Figures = {"age": age, "amount": amount, "effect": effect, "reserve": whole}

@@ -163,8 +163,8 @@ class Picker:
             return np.zeros(count, np.int64)
         halves, least = self._spare, 2**32 % self.below
         while len(halves) < count:
-            more = self.random.bit_generator.random_raw((count - len(halves) + 1) // 2)
-            more = more.view(np.uint32)
+            words = self.random.bit_generator.random_raw((count - len(halves) + 1) // 2)
+            more: NDArray[np.uint32] = words.view(np.uint32)
             lower = more * np.uint32(self.below)
             if lower.min() < least:
                 more = more[lower >= least]
