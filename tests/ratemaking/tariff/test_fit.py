@@ -577,6 +577,29 @@ def test_the_automatic_cap_does_not_undercharge_a_class_with_dear_claims(mansion
     assert "for the dearest risks" in message(tariff, "large_claims_spread")
 
 
+def two_classes(first, second):
+    rows = pl.DataFrame(
+        {"a": ["x"] * len(first) + ["y"] * len(second), "amount": [*first, *second]}
+    )
+    rows = rows.with_columns(claim_count=1)
+    return cf.fit_tariff(rows, factors="a", amount="amount", exposure=None).tables["a"]
+
+
+def exponential(count):
+    return -1000 * np.log((np.arange(count) + 0.5) / count)
+
+
+def test_many_small_claims_do_not_lower_the_cap_on_a_class_s_other_claims():
+    table = two_classes(exponential(3000), [*exponential(400), *[10.0] * 600])
+    np.testing.assert_allclose(table["fitted"], table["observed"], rtol=0.01)
+
+
+def test_a_few_large_claims_do_not_make_their_class_a_dear_one():
+    table = two_classes(exponential(3000), [*exponential(200), *[200_000.0] * 5])
+    assert table["observed"][1] > 5 * table["observed"][0]
+    assert table["fitted"][1] < 1.2 * table["fitted"][0]
+
+
 def test_one_huge_claim_does_not_lift_the_cap_of_its_thin_level():
     amount = np.random.default_rng(0).exponential(1000, 3000)
     amount[0] = 2e6
