@@ -33,15 +33,16 @@ def check_copies(table: Table, rows: pl.DataFrame, has_claims: pl.Series | None 
         return
     everything = table.collect(whole.select(~cs.nested() & ~cs.object()), streaming=False)
     hashes = everything.hash_rows()
-    copies, distinct = rows.height - hashes.n_unique(), hashes.n_unique()
-    # Rows are not equal by chance if they have policy numbers, or amounts that nearly all differ.
-    is_telling = any(map(_IDENTIFIER.fullmatch, everything.columns))
-    is_telling |= AMOUNT in rows and rows[AMOUNT].n_unique() > 0.9 * distinct > _LEAST_ROWS
-    if is_telling and copies > max(0.01 * rows.height, _LEAST_ROWS):
+    copies, by_chance = rows.height - hashes.n_unique(), rows.height
+    if any(map(_IDENTIFIER.fullmatch, everything.columns)):
+        by_chance = 0
+    elif AMOUNT in rows:  # as many as there are with the amounts dealt out at random
+        by_chance -= rows.with_columns(pl.col(AMOUNT).shuffle(seed=0)).hash_rows().n_unique()
+    if copies > 3 * by_chance + max(0.01 * rows.height, _LEAST_ROWS):
         finding = f"Among {what}, {copies:,} ({copies / rows.height:.0%}) are copies of others."
         remedy = "If they were loaded twice, remove them."
         table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
-    elif distinct > 0.2 * rows.height:  # with fewer kinds of row, even runs repeat by chance
+    elif copies < 0.8 * rows.height:  # with fewer kinds of row, even runs repeat by chance
         check_repeats(replace(table, scan=Scan(everything.lazy(), table.source), what=what), hashes)
 
 
@@ -50,9 +51,8 @@ def check_files(table: Table, rows: pl.DataFrame, numbers: Iterable[str]) -> Non
     if table.scan.rows_by_file is None:
         return
     # Each figure, and the low and high ends of a range that chance and the mix of risks explain.
-    figures = {
-        f"median of {n!r}": _quantiles(pl.col(n).filter(pl.col(n) > 0), 0.1) for n in numbers
-    }
+    positive = {name: pl.col(name).filter(pl.col(name) > 0) for name in numbers}
+    figures = {f"median of {name!r}": _quantiles(column, 0.1) for name, column in positive.items()}
     claims, years, size = pl.col(CLAIMS), pl.col(EXPOSURE).sum(), pl.len()
     if CLAIMS in rows:
         size = claims.sum()
@@ -62,10 +62,8 @@ def check_files(table: Table, rows: pl.DataFrame, numbers: Iterable[str]) -> Non
     lengths = table.scan.rows_by_file()
     names = pl.Series(_FILE, list(lengths), pl.Enum(list(lengths)))
     files = rows.group_by(names[np.repeat(range(len(names)), list(lengths.values()))])
-    for figure, ends in figures.items():
-        found = files.agg(
-            **dict(zip(("size", "middle", "low", "high"), (size, *ends), strict=True))
-        )
+    for figure, (middle, least, most) in figures.items():
+        found = files.agg(size=size, middle=middle, low=least, high=most)
         found = found.filter(pl.col("middle").is_finite()).sort("size", _FILE)
         low, high = pl.col("low"), pl.col("high")
         odd = found.filter((low > _APART * high.last()) | (_APART * high < low.last()))

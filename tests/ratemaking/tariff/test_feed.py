@@ -91,6 +91,13 @@ def test_rows_that_come_twice_warn_and_policies_that_are_alike_do_not():
     cf.fit_tariff(plain, factors=["region", "age"], interactions=None, strict=True)
 
 
+@pytest.mark.parametrize("rows", [300, 3000])
+def test_round_and_standard_amounts_are_no_copies(rows):
+    amount = pl.when(pl.col("policy") % 3 == 0).then(1204).otherwise(pl.col("amount").round())
+    claims = BOOK.filter(claim_count=1).head(rows).select("claim_count", "fuel", amount=amount)
+    cf.fit_tariff(claims, factors="fuel", amount="amount", exposure=None, strict=True)
+
+
 def test_annual_premiums_are_not_taken_for_each_rows_own_in_silence():
     rows = BOOK.with_columns(annual=pl.col("current_premium") / pl.col("years"))
     excess = rows["annual"].sum() / rows["current_premium"].sum() - 1
