@@ -89,6 +89,15 @@ def test_latest_totals_of_another_kind_warn(latest, moved):
         of_totals(cells)
 
 
+@pytest.mark.parametrize("times", [1.15, 0.7])
+def test_reported_totals_may_be_revised_all_at_once_but_not_with_the_paid_ones(times):
+    cells = scaled(TOTALS, ON == 2024, times).with_columns(incurred=pl.col("paid"))
+    roles = {"origin": "year", "valuation": "on", "by": "line", "cumulative": True}
+    cf.Triangle.from_frame(cells, **roles, values="incurred", strict=True)
+    with pytest.warns(cf.ClaimframeWarning, match="period_out_of_scale"):
+        cf.Triangle.from_frame(cells, **roles, values=["paid", "incurred"])
+
+
 def test_a_book_that_doubles_every_year_has_no_odd_latest_totals():
     of_totals(TOTALS.with_columns(pl.col("paid") * 2.0 ** (YEAR - 2015)), strict=True)
 

@@ -17,24 +17,19 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code
 from claimframe._core._words import amount_in_words, day_in_words
-from claimframe.triangles.checks._sample import (
-    Payments,
-    first_segments,
-    lagged,
-    payments_of,
-)
+from claimframe.triangles.checks._sample import Payments, first_segments, lagged, payments_of
 from claimframe.triangles.periods._months import end_date, period_label
 from claimframe.triangles.storage._contents import Contents
 
 # How many times a cell differs from the earlier ones, and the least chance of that in sound data.
 _FAR_OUT = {3: 0.1, 10: 0.03}
 _RARE = 0.05  # the same chance on the latest diagonal, or on one that falls as far as others rise
-_VERY_RARE = 0.01
+_VERY_RARE = 0.01  # and on the latest diagonal of a smooth triangle
 # A wrong column or currency in the latest running totals moves a cell by less than a unit does.
 _JUMPS = (1.25, 1.5)
 _JUMP_IN_ALL = 1.5
 _SMALL_CELLS = (0, 0.01, 0.2)  # as shares of their origin's amount before them
-_HAS_CASE_RESERVES = re.compile("(?i)report|incur")  # which may be released all at once
+_HAS_CASE_RESERVES = re.compile("(?i)report|incur")  # which may all be revised at once
 _MOST_CELLS = 0.8  # the share of the diagonal's cells that must be so far out
 _FALSE_ALARMS = 1e-5  # in a triangle
 _ANOTHER_UNIT = 70  # times the exposure of the years beside it: cents make 100
@@ -56,7 +51,9 @@ def _warning(finding: str, remedy: str) -> Code:
 
 def _odd_diagonal(values: list[Payments]) -> Iterator[Code]:
     """All the values must show it, so that a change in the case reserves alone does not count."""
-    is_odd, moved, usual = zip(*map(_diagonals, values), strict=True)
+    has_paid = not all(_HAS_CASE_RESERVES.search(value.name) for value in values)
+    judged = (_diagonals(value, latest_too=has_paid) for value in values)
+    is_odd, moved, usual = zip(*judged, strict=True)
     block = values[0].block
     for diagonal, series in np.argwhere(np.all(is_odd, axis=0)):
         month = int(block.origin_months[0] + block.grid.calendar.age(diagonal) - 1)
@@ -69,7 +66,7 @@ def _odd_diagonal(values: list[Payments]) -> Iterator[Code]:
         )
 
 
-def _diagonals(value: Payments) -> tuple[Flags, Floats, Floats]:
+def _diagonals(value: Payments, *, latest_too: bool) -> tuple[Flags, Floats, Floats]:
     """Return whether each `(diagonal, series)` is out of scale, its total, and the usual one.
 
     A cell is set beside those of its age in the two origins before it, and in that of a year
@@ -90,8 +87,8 @@ def _diagonals(value: Payments) -> tuple[Flags, Floats, Floats]:
             (moves * times < least, moved < -low, _RARE),
         ):
             is_odd |= _no_chance(value, is_far, is_judged, is_suspect, least_chance, tries)
-
-    is_odd |= _odd_latest(value, earlier, lags)
+    if latest_too:
+        is_odd |= _odd_latest(value, earlier, lags)
     has_moved = value.by_diagonal(np.abs(moves), np.isfinite(moves)) > 0  # else it is missing
     return is_odd & has_moved, moved, (low + high) / 2
 
@@ -118,7 +115,7 @@ def _odd_latest(value: Payments, earlier: Floats, lags: list[int]) -> Flags:
         is_counted = is_used & (is_later | (is_far & is_now))  # the first age, if it has jumped too
         chance = np.where(is_smooth, _VERY_RARE, _RARE)
         is_odd |= _no_chance(value, is_far, is_counted, is_suspect, chance, 1)
-    if value.were_totals and not _HAS_CASE_RESERVES.search(value.name):
+    if value.were_totals:
         has_fallen = is_latest & (value.by_diagonal(2 * moves + least, is_later) < 0)
         is_odd |= _no_chance(value, moves * _JUMP_IN_ALL < least, is_later, has_fallen, _RARE, 1)
     return is_odd
