@@ -51,6 +51,36 @@ def test_so_it_does_in_a_table_that_is_too_large_to_be_counted_without_a_reason(
         transactions(scaled(ROWS, IS_LAST, times))
 
 
+@pytest.mark.parametrize("times", [2, 0.5])
+def test_a_steady_feed_shows_a_smaller_shift_in_its_amounts(times):
+    with pytest.warns(cf.ClaimframeWarning, match="typical amount.* 1 October 2024"):
+        transactions(scaled(ROWS, IS_LAST, times))
+    transactions(scaled(ROWS, IS_LAST, 1.2), strict=True)
+
+
+CASE = pl.col("case")
+
+
+@pytest.mark.parametrize(
+    ("reader", "column", "wrong", "said"),
+    [
+        (history, "case", CASE.abs(), "0 falls in a case reserve"),
+        (history, "case", CASE.cum_sum().over("claim").round(2).clip(0), "0 falls in a case"),
+        (transactions, "paid", CASE, r"\d+ amounts above 0"),
+    ],
+)
+def test_a_last_file_with_another_kind_of_column_warns(reader, column, wrong, said):
+    rows = ROWS.with_columns(pl.when(IS_LAST).then(wrong).otherwise(column).alias(column))
+    with pytest.warns(cf.ClaimframeWarning, match=f"has {said}.* 1 October 2024"):
+        reader(rows)
+
+
+def test_a_last_file_without_new_claims_warns_but_a_book_that_stops_does_not():
+    with pytest.warns(cf.ClaimframeWarning, match="has 0 new claims.* 1 October 2024"):
+        history(ROWS.filter(~IS_LAST.all().over("claim")))
+    history(ROWS.filter(pl.col("loss_date") < date(2024, 7, 1)), strict=True)
+
+
 def test_a_batch_of_small_fees_and_one_huge_claim_are_no_change_of_unit():
     fees = ROWS.filter(IS_LAST).with_columns(paid=pl.col("claim") % 7 + 1.0, case=0.0)
     fees = pl.concat([fees.with_columns(pl.col("paid") + cents) for cents in (0.1, 0.2, 0.3)])

@@ -31,6 +31,7 @@ from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs
 
 _MOST_CELLS = 10_000_000
 _STEP = 3  # months, in which a late start is looked for
+_ROUNDING = 1e-9  # of the paid amount, which is taken from the reported one
 _MOVED, _RESTATED = "\0moved", "\0restated"
 _LEAST_UNCHANGED = 10  # rows of open claims, which show that a run lists them all
 
@@ -40,11 +41,12 @@ def rows_by_month(
 ) -> pl.DataFrame:
     """Return keys, the quarter of loss `ORIGIN`, and `MONTH`, `ROWS` and `LAST_DAY`.
 
-    Of movements it has the `PAYMENTS` too. Of loss runs, `_MOVED` counts the rows whose first
-    amount has changed, and `_RESTATED` those where it fell, or changed without a case reserve.
-    A book of many segments is counted without its keys.
+    Of movements it has the `PAYMENTS` and the other counts too. Of loss runs, `_MOVED` counts the
+    rows whose first amount has changed, and `_RESTATED` those where it fell, or changed without a
+    case reserve. A book of many segments is counted without its keys.
     """
-    quarter = months_of_days(claims.days("A feed")) // _STEP
+    loss_month = months_of_days(claims.days("A feed"))
+    quarter = loss_month // _STEP
     month = months_of_days(ordered.day)
     first_quarter, first_month = int(quarter.min()), int(month.min())
     dates = int(np.ptp(quarter)) + 1, int(np.ptp(month)) + 1
@@ -76,6 +78,15 @@ def rows_by_month(
             _feed.PAYMENTS: is_payment,
             _feed.LOG_SIZES: np.log(np.where(is_payment, amount - before, 1)),
         }
+        first_rows = np.flatnonzero(positions.is_first)
+        is_late = positions.is_first.copy()
+        is_late[first_rows] = months_of_days(positions.day[first_rows]) > loss_month
+        counted |= {_feed.NEW_CLAIMS: positions.is_first, _feed.LATE_CLAIMS: is_late}
+        if "reported" in positions.amounts and reported:
+            case = reported[0] - amount
+            counted[_feed.RELEASES] = case < previous(
+                case, positions.is_first
+            ) - _ROUNDING * np.abs(amount)
     cell = ordered.at_day_ends(cell)
     columns += [pl.Series(n, sums_by(cell, x, len(rows))[filled]) for n, x in counted.items()]
     return claims.segments.label(segment, columns) if has_keys else pl.DataFrame(columns)

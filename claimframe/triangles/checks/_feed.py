@@ -6,8 +6,9 @@ with the same one a year earlier too, so that small, seasonal and run-off books 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -30,13 +31,28 @@ from claimframe.triangles.periods._months import (
 
 MONTH, ROWS, LAST_DAY, IS_DOUBLED = (f"\0{name}" for name in ("month", "rows", "last", "doubled"))
 PAYMENTS, LOG_SIZES = "\0payments", "\0sizes"  # the amounts above 0, and the sum of their logs
+# Of a history: falls in a case reserve, claims' first rows, and those after their month of loss.
+RELEASES, NEW_CLAIMS, LATE_CLAIMS = "\0releases", "\0new", "\0late"
 _SMALL_SHARE = 0.2
 _FALL = 0.65  # a fall to this share of the rows before is sudden
 _STEADY = 0.8  # and a steady book never falls below this share
 _DAYS_SHORT = 14  # by which the last period may end earlier than the others, for holidays
 _LOOKS_DOUBLED = 1.3
 _OTHER_SIZE = 3  # times the typical payment of the periods before
+_SHIFT = 1.4  # or so many times, in a book whose typical payment is otherwise steady
 _SPREAD = 2  # the standard deviation of the logs of payments, on the high side
+_CHECK_AMOUNTS = "Check the unit, the sign and the column of the amounts from then on."
+# The code, the words and the remedy for a period in which this figure is odd.
+_ODD_CONTENTS = {
+    PAYMENTS: ("period_out_of_scale", "{} amounts above 0", _CHECK_AMOUNTS),
+    LOG_SIZES: ("period_out_of_scale", "a typical amount of {}", _CHECK_AMOUNTS),
+    RELEASES: (
+        "period_out_of_scale",
+        "{} falls in a case reserve",
+        "Check that the case reserves from then on are movements, with their signs.",
+    ),
+    NEW_CLAIMS: ("period_missing", "{} new claims", "Check for a join to an old list of claims."),
+}
 
 # Given some months, returns keys, `MONTH` and `IS_DOUBLED`, as `doubled_months` does.
 Confirm = Callable[[list[int]], pl.DataFrame]
@@ -76,8 +92,7 @@ class _Periods:
     segments: Segments
     ends: Ints  # each period's last month
     rows: Floats
-    payments: Floats
-    log_sizes: Floats
+    others: dict[str, Floats]  # the payments and so on, or zeros
     days_short: Floats  # from the last row to the period's end
 
     def a_year_off(self, values: Floats) -> Floats:
@@ -126,7 +141,7 @@ def feed_faults(
     if not gaps and not len(runs):
         gaps = _early_end(periods, expected) or _gaps(periods, *_sudden_falls(periods), _FALL)
     faults = gaps + ([] if confirm is None else _doubled(periods, confirm))
-    return faults or _odd_payments(periods)
+    return faults or list(islice(_odd_contents(periods), 1))
 
 
 def still_runs(moved: pl.DataFrame, runs: Sequence[int]) -> list[Code]:
@@ -169,7 +184,8 @@ def _periods(monthly: pl.DataFrame, as_of: int | None, runs: Sequence[int]) -> _
         return np.array(series)[:, :-1]
 
     days_short = first_days(ends + 1) - 1 - table(LAST_DAY, np.maximum)
-    return _Periods(segments, ends, table(ROWS), table(PAYMENTS), table(LOG_SIZES), days_short)
+    others = {n: table(n) for n in (PAYMENTS, LOG_SIZES, RELEASES, NEW_CLAIMS, LATE_CLAIMS)}
+    return _Periods(segments, ends, table(ROWS), others, days_short)
 
 
 def _earlier(values: Floats) -> Floats:
@@ -292,35 +308,61 @@ def _doubled(periods: _Periods, confirm: Confirm) -> list[Code]:
     return [Code("period_repeated", finding, serious=True, remedy=remedy)]
 
 
-def _odd_payments(periods: _Periods) -> list[Code]:
-    """Warn of a period with its usual rows, whose amounts have lost their sign or their size.
-
-    The typical size is the geometric mean, which neither a large claim nor a storm moves far.
-    """
-    count, paying = periods.payments, replace(periods, rows=periods.payments)
-    expected = _expected(paying)
+def _odd_contents(periods: _Periods) -> Iterator[Code]:
+    """Warn of a period that has its rows, but not their usual amounts or claims."""
     has_rows = periods.rows > _STEADY * _expected(periods)
-    is_blank = _thin_periods(paying, expected) & has_rows
-    size = periods.log_sizes / np.where(count >= BUSY, count, np.nan)
-    earlier, year_off = _earlier(size), periods.a_year_off(size)
-    year_off[:, periods.ends < periods.ends[0] + 12] = np.nan
+
+    def warnings(is_fault: Flags, kind: str, found: Floats, usual: Floats) -> Iterator[Code]:
+        name, words, remedy = _ODD_CONTENTS[kind]
+        is_fault[0] &= is_fault[1:].any(axis=1).sum() != 1  # one segment's fault is not the book's
+        for series, first in np.argwhere(is_fault):
+            ours, theirs = (amount_in_words(values[series, first]) for values in (found, usual))
+            finding = (
+                f"{periods.whose(series)} has {words.format(ours)} in its "
+                f"{periods.rows[series, first]:,.0f} rows {periods.span(first, first)}. The usual "
+                f"figure is about {theirs}."
+            )
+            yield Code(name, finding, serious=True, remedy=remedy)
+
+    paying = replace(periods, rows=periods.others[PAYMENTS])
+    expected = _expected(paying)
+    is_low = _thin_periods(paying, expected) | (
+        _sudden_falls(paying)[0] & (paying.rows < _FALL * expected)
+    )
+    yield from warnings(is_low & has_rows, PAYMENTS, paying.rows, expected)
+
+    size = periods.others[LOG_SIZES] / np.where(paying.rows >= BUSY, paying.rows, np.nan)
+    typical, before = np.exp(size), np.exp(_earlier(size)[0])
+    is_odd = _has_other_size(paying, size)
+    yield from warnings(is_odd, LOG_SIZES, typical, before)
+
+    releasing = replace(periods, rows=periods.others[RELEASES])
+    expected = _expected(releasing)
+    is_low = _thin_periods(releasing, expected) & has_rows
+    yield from warnings(is_low, RELEASES, releasing.rows, expected)
+
+    # Even in the month after a book has stopped, its late reports still come.
+    new, late = periods.others[NEW_CLAIMS], periods.others[LATE_CLAIMS]
+    is_due = (_earlier(late).min(axis=0) >= BUSY) & (_earlier(new - late)[0] > 0)
+    usual = _expected(replace(periods, rows=new))
+    is_empty = (new == 0) & is_due & (usual >= BUSY) & (np.diff(periods.ends).max() == 1)
+    yield from warnings(is_empty, NEW_CLAIMS, new, usual)
+
+
+def _has_other_size(paying: _Periods, size: Floats) -> Flags:
+    """Flag the periods with as many payments as before, whose mean logarithm has shifted.
+
+    Neither a large claim nor a storm moves that mean far.
+    """
+    count, earlier, year_off = paying.rows, _earlier(size), paying.a_year_off(size)
+    year_off[:, paying.ends < paying.ends[0] + 12] = np.nan
     low, high = np.fmin(earlier.min(axis=0), year_off), np.fmax(earlier.max(axis=0), year_off)
+    shift = np.nan_to_num(np.fmax(low - size, size - high)) * np.isfinite(earlier).all(axis=0)
     margin = np.log(_OTHER_SIZE) + 3 * _SPREAD / np.sqrt(count.clip(1))
-    is_odd = ((size < low - margin) | (size > high + margin)) & (high - low < margin)
-    is_odd &= (count < 2 * _earlier(count).max(axis=0)) & (2 * count > _earlier(count).min(axis=0))
-    is_fault = is_blank | (is_odd & np.isfinite(earlier).all(axis=0))
-    is_fault[0] &= is_fault[1:].any(axis=1).sum() != 1  # one segment's fault is not the book's
-    for series, first in np.argwhere(is_fault)[:1]:
-        if is_blank[series, first]:
-            found = f"{count[series, first]:,.0f} amounts above 0"
-            usual = f"{expected[series, first]:,.0f} are"
-        else:
-            found = f"a typical amount of {amount_in_words(np.exp(size[series, first]))}"
-            usual = f"{amount_in_words(np.exp(earlier[0, series, first]))} is"
-        finding = (
-            f"{periods.whose(series)} has {found} in its {periods.rows[series, first]:,.0f} rows "
-            f"{periods.span(first, first)}, where about {usual} usual."
-        )
-        remedy = "Check the unit, the sign and the column of the amounts from then on."
-        return [Code("period_out_of_scale", finding, serious=True, remedy=remedy)]
-    return []
+    fewest, most = _earlier(count).min(axis=0), _earlier(count).max(axis=0)
+    is_far = (shift > margin) & (high - low < margin) & (count < 2 * most) & (2 * count > fewest)
+    evidence = shift * np.sqrt(count)
+    is_alone = (evidence > 2.5 * np.sort(evidence, axis=1)[:, [-2]]) & (evidence > 4 * _SPREAD)
+    is_alone &= np.isfinite(size).sum(axis=1, keepdims=True) >= 24
+    is_as_many = (_STEADY * count < most) & (count > _STEADY * fewest)
+    return np.asarray(is_far | (is_alone & is_as_many & (shift > np.log(_SHIFT))))
