@@ -55,10 +55,15 @@ def _automatic_caps(claims: Claims, design: Design) -> Floats:
     logs = np.zeros(len(size))
     for term in model.terms:
         logs += _ROOT * term.logs[claims.positions[design.axes.index(term.axes[0])]]
-    dearer = np.exp(logs - np.average(logs, weights=count)).clip(1).round(9)
-    order = np.argsort(size / dearer)
-    at = order[np.searchsorted(count[order].cumsum(), _BELOW_CAP * count.sum() * (1 - 1e-9))]
-    return np.asarray(_rounded_up(size[at] / dearer[at]) * dearer)
+
+    def quantile(values: Floats, share: float) -> float:
+        order = np.argsort(values)
+        below = share * count.sum() * (1 - 1e-9)
+        return float(values[order[np.searchsorted(count[order].cumsum(), below)]])
+
+    # No cap is lowered: where most claims are tiny, the rest may be as large as any.
+    dearer = np.exp(logs - quantile(logs, 0.5)).clip(1).round(9)
+    return np.asarray(_rounded_up(quantile(size / dearer, _BELOW_CAP)) * dearer)
 
 
 def _rounded_up(size: float) -> float:
