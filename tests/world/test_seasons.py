@@ -338,3 +338,15 @@ def test_a_share_of_a_loaded_review_has_no_unexpired_amount_to_differ():
     )
     close(net.total["unpaid"], 0.8 * gross.total["unpaid"])
     assert "unexpired_differs" not in warned(net)
+
+
+@quiet
+def test_a_late_storm_warns_that_it_has_more_to_come():
+    view = at_month(9)
+    storm = pl.when(MOTOR & (pl.col("start") == month(2024, 6))).then(5).otherwise(1)
+    review = cf.review(triangle_of(view, storm), earned=True)
+    review = review.select(weights={"reported_cape_cod": 1}, reason="A storm")
+    shortfall = true_unpaid(view, storm)[1] - review.total["unpaid"][1]
+    assert figure(review, "early_surprise") == pytest.approx(shortfall, rel=0.3)
+    loaded = review.select(add=shortfall, where={"line": "motor"}, origins=[2024], reason="Storm")
+    assert "early_surprise" not in warned(loaded)

@@ -130,7 +130,7 @@ class Inputs:
         return np.asarray(np.max(swings, axis=0))
 
     @cached_property
-    def single_events(self) -> tuple[Floats, Floats]:
+    def single_events(self) -> _seasons.Events | None:
         return _seasons.single_events(self.triangle, self.fastest[1])
 
     @cached_property

@@ -20,7 +20,13 @@ from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.judgement.review._decisions import Load, named
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._scope import messages_at
-from claimframe.reserving.judgement.review._seasons import CLEAR_SHARE, ages_of, amounts_at, usual
+from claimframe.reserving.judgement.review._seasons import (
+    CLEAR_SHARE,
+    Events,
+    ages_of,
+    amounts_at,
+    usual,
+)
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._cover import note_beyond_cover
 from claimframe.reserving.results._unpaid import is_reported
@@ -134,6 +140,12 @@ SINGLE_EVENT = replace(
     finding="One month of loss stands far above the others, as after a storm or a large claim. The "
     "selection develops it as if the whole year were like that, which adds about {amount}.",
 )
+LATE_EVENT = replace(
+    EARLY_SURPRISE,
+    finding="One month of loss stands far above the others, as after a storm. If its claims "
+    "develop as those of the months around it do, the unpaid amount is about {amount} too low.",
+    remedy="Add the event's IBNR with select(add=), unless it is one claim that is fully reserved.",
+)
 EMPTY_ORIGIN = Code(
     "empty_origin",
     "The origin has no claims and no exposure, while all earlier ones had claims by this age. The "
@@ -159,7 +171,7 @@ _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
 _OF_UNPAID = 0.04  # of a segment, which the best estimate's gap must also pass
 _WIDE_GAP, _GAP_OF_BEST = 0.5, 0.2  # of the expected cost of the claims so far
-_CARRIED_ON = 0.05  # of a segment's unpaid amount
+_CARRIED_ON, _LEFT_SHORT = 0.05, 0.08  # of a segment's unpaid amount
 _REPEATED = 1 / 3  # of a surprise, the most that the latest step may show if it was a single event
 _YOUNG_MONTHS, _LONGER_BY = 36, 24  # a new segment's last age, and what the book has beyond it
 _CLEARLY_BELOW = 0.01  # of the reported amount
@@ -224,8 +236,13 @@ def review_notes(state: State) -> list[Finding]:
         add(EARNED_TOO_LOW, is_low & ~is_seasonal, shortfall)
     has_surprise, carried_on = _surprise_carried_on(state)
     add(EARLY_SURPRISE, has_surprise, carried_on)
-    has_event, carried_on = _event_carried_on(state)
-    add(SINGLE_EVENT, has_event & ~has_surprise, carried_on)
+    if (events := inputs.single_events) and events.excess.any():
+        error = _error_from_event(state, events)
+        add(SINGLE_EVENT, _is_carried_far(state, error) & ~has_surprise, error)
+        is_short = -error > _LEFT_SHORT * _of_segment(state, unpaid)
+        is_short &= np.isnan(state.override) & (state.blend.load == 0)
+        add(LATE_EVENT, is_short & events.is_calm, -error)
+        add(replace(LATE_EVENT, serious=False), is_short & ~events.is_calm, -error)
     for role in inputs.values:
         has_age, has_no_age = _carried_tails(state, role)
         added = _added_by_tail(state, role) if (has_age | has_no_age).any() else unpaid
@@ -422,20 +439,18 @@ def _surprise_carried_on(state: State) -> tuple[Flags, Floats]:
     return is_young & is_single & _is_carried_far(state, carried), np.nan_to_num(carried)
 
 
-def _event_carried_on(state: State) -> tuple[Flags, Floats]:
-    """Flag the origins with a single event, if it is booked above the cost that it will reach."""
+def _error_from_event(state: State, events: Events) -> Floats:
+    """Return how far an origin with a single event is booked above the cost that it will reach."""
     inputs, (role, _) = state.inputs, state.inputs.fastest
-    (excess, at_its_pace), latest = inputs.single_events, inputs.latest[role]
-    if not excess.any():
-        return excess > 0, excess
+    excess, latest = events.excess, inputs.latest[role]
     with np.errstate(all="ignore"):
         without = a_priori = state.ultimate_of(f"{role}_chain_ladder") * (1 - excess / latest)
         if f"{role}_cape_cod" in state.recipes:
             without, a_priori = _on_a_priori(state, role) - excess, state.a_priori
-        event = excess * np.fmax(without / at_its_pace, 1)
+        event = excess * np.fmax(without / events.developed, 1)
     incurred = without - (1 - inputs.earned_share) * a_priori + event
     carried = state.ultimate - state.blend.load - state.unexpired - incurred
-    return (excess > 0) & _is_carried_far(state, carried), np.nan_to_num(carried)
+    return np.where(excess > 0, np.nan_to_num(carried), 0.0)
 
 
 def _on_a_priori(state: State, role: str) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -120,15 +121,25 @@ def _best_fit(designs: Floats, patterns: Floats) -> tuple[Floats, Floats]:
     return np.einsum("psa,pa->ps", inverses[errors.argmin(axis=0)], patterns), errors.min(axis=0)
 
 
-def single_events(triangle: Triangle, value: str) -> tuple[Floats, Floats]:
-    """Return the excess of a running origin's one month of loss that stands out, or else 0.
+class Events(NamedTuple):
+    """By row, the one month of loss in a running origin that stands far above the others.
 
-    Also returns the origin's ultimate without it at which that month would be fully developed.
-    A month is measured against its two neighbours, as the same month of earlier years was.
+    Attributes:
+        excess: Its amount to date above the expected one, and 0 where there is no such month.
+        developed: The origin's amount without it, if all months were as developed as that one.
+        is_calm: Whether the earlier months were so steady that one large claim is unlikely.
     """
+
+    excess: Floats
+    developed: Floats
+    is_calm: Flags
+
+
+def single_events(triangle: Triangle, value: str) -> Events | None:
+    """A month is measured against its two neighbours, as the same month of earlier years was."""
     grid = triangle._contents.grid
     if (shares := _shares_by_month(triangle, value)) is None:
-        return np.zeros(len(grid.rows[0])), np.zeros(len(grid.rows[0]))
+        return None
     age, row = ages_of(grid), np.arange(len(shares))
     amounts = shares * amounts_at(triangle, value, age).T
     amounts[np.arange(12) >= age[:, None]] = np.nan
@@ -146,9 +157,9 @@ def single_events(triangle: Triangle, value: str) -> tuple[Floats, Floats]:
         is_event = is_running & (surprise > by_chance[:, None])
         excess = np.where(is_event, amounts - expected, 0.0)
         mature = _of_mature_origins(shares, triangle, value)
-        at_pace = expected / np.column_stack([usual(month, grid)[0] for month in mature.T])
+        developed = expected / np.column_stack([usual(month, grid)[0] for month in mature.T])
     largest = excess.argmax(axis=1)
-    return excess[row, largest], at_pace[row, largest]
+    return Events(excess[row, largest], developed[row, largest], record < _LEAST_EXCESS)
 
 
 def has_stopped(triangle: Triangle, value: str, is_empty: Flags) -> Flags:
