@@ -350,3 +350,22 @@ def test_a_late_storm_warns_that_it_has_more_to_come():
     assert figure(review, "early_surprise") == pytest.approx(shortfall, rel=0.3)
     loaded = review.select(add=shortfall, where={"line": "motor"}, origins=[2024], reason="Storm")
     assert "early_surprise" not in warned(loaded)
+
+
+@quiet
+def test_one_segment_s_history_or_premium_that_has_changed_warns():
+    march, june = cf.review(MARCH.triangle(), earned=True), at_month(6)
+
+    def message(times, premium=1):
+        exposure = june.premium.with_columns(pl.col("premium") * premium)
+        claims = history(rows_of(june, times), june, by="line")
+        triangle = claims.triangle(step="quarter", exposure=exposure)
+        found = cf.review(triangle, earned=True, previous=march).notes.filter(
+            code="history_differs"
+        )
+        return "".join(found["message"].unique())
+
+    assert "for line liability, but" in message(pl.when(MOTOR).then(1.2).otherwise(0.7))
+    doubled = pl.when(MOTOR & (pl.col("origin").dt.year() == 2023)).then(2).otherwise(1)
+    assert "The exposure of 2023 of line motor was" in message(1, doubled)
+    assert not message(1.1, 1.3)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from claimframe._core._arrays import Flags
+from claimframe._core._arrays import Flags, Floats, divided, sums_by
 from claimframe._core._basis import Basis, meet, unit_factor
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
@@ -18,15 +18,17 @@ from claimframe.reserving.development._spans import with_tail
 from claimframe.reserving.judgement.review._currencies import Rates, reporting_factor
 from claimframe.reserving.judgement.review._earned import earned_by_time
 from claimframe.reserving.judgement.review._factors import tails_of
-from claimframe.reserving.judgement.review._methods import Inputs
+from claimframe.reserving.judgement.review._methods import Inputs, has_ended
 from claimframe.reserving.judgement.review._movement import paid_at
 from claimframe.reserving.judgement.review._notes import is_material
 from claimframe.reserving.judgement.review._state import State
 from claimframe.triangles.periods._months import period_label
+from claimframe.triangles.storage._grid import Grid
 
 _NOUNS = {"earned": "share earned", "range_from": "range method", "range_moves": "scaled range"}
 _ONE_CURRENCY = "The movement shows that as exchange. Give the same currency a rate of 1 in both."
-_FAR_RATE = 1.5  # the factor by which an exchange rate must move before it can look inverted
+_FAR = 1.5  # the factor by which an exposure or an exchange rate must move to be doubted
+_OF_BOOK = 0.02  # of the unpaid amount, which a segment with another history must hold
 _OTHER_HISTORY = 1.25  # the factor by which all payments up to the previous review may have changed
 
 
@@ -49,9 +51,10 @@ def changes_since(earlier: State, later: State) -> list[Code]:
     if then.rates and now.rates and not is_same_currency:
         totals = {"the previous review's total": was, "this one's": total}
         differences += meet(totals, ["unit"], remedies={"unit": _ONE_CURRENCY})
+    other_exposure = _other_exposure(earlier, now, scale)
     given = [name for name in then.given if getattr(then, name) is not False]
     return [
-        *(differences or _other_history(then, now, scale)),
+        *(differences or [*_other_history(earlier, now, scale)] or other_exposure),
         *_other_records(*bases.values()),
         *_vanished(earlier, now),
         *dropped_assumptions(given, now, "The previous review"),
@@ -91,22 +94,65 @@ def _other_records(earlier: Basis, later: Basis) -> Iterator[Code]:
     )
 
 
-def _other_history(earlier: Inputs, later: Inputs, scale: float) -> Iterator[Code]:
+def _other_history(earlier: State, later: Inputs, scale: float) -> Iterator[Code]:
     """Data that does not state its unit or its cover may still show that it has changed."""
-    rows = later_rows(earlier.grid, later.grid)
-    now = np.where(rows >= 0, paid_at(later, earlier.grid.calendar.as_of)[rows], np.nan)
-    then = earlier.paid_on_record * scale
-    is_known = np.isfinite(now + then)
-    was, has_become = then[is_known].sum(), now[is_known].sum()
-    if not was > 0 or 1 / _OTHER_HISTORY <= has_become / was <= _OTHER_HISTORY:
-        return
+    grid, rows = earlier.inputs.grid, later_rows(earlier.inputs.grid, later.grid)
+    now = np.where(rows >= 0, paid_at(later, grid.calendar.as_of)[rows], np.nan)
+    then = earlier.inputs.paid_on_record * scale
+    was, has = (sums_by(grid.rows[0], np.where(np.isfinite(now + then), a, 0)) for a in (then, now))
+    where, is_changed = "", _is_off(has, was, _OTHER_HISTORY)
+    is_changed &= _matters(earlier, is_changed[grid.rows[0]])[grid.row_starts[:-1]]
+    if not _is_off(has.sum(keepdims=True), was.sum(keepdims=True), _OTHER_HISTORY).any():
+        if not is_changed.any():
+            return
+        worst = np.argmax(is_changed * np.abs(has - was) * earlier.inputs.segment_rate)
+        was, has, where = was[worst], has[worst], f" for {grid.segments.title(int(worst))}"
     yield Code(
         "history_differs",
-        f"The previous review had payments of {amount_in_words(was)}, but this triangle has "
-        f"{amount_in_words(has_become)} for the same origins up to the same date.",
+        f"The previous review had payments of {amount_in_words(was.sum())}{where}, but this "
+        f"triangle has {amount_in_words(has.sum())} for the same origins up to the same date.",
         serious=True,
         remedy="Check that both have the same unit, cover and claims. State a unit with unit=.",
     )
+
+
+def _other_exposure(earlier: State, later: Inputs, scale: float) -> Iterator[Code]:
+    """The premium of underwriting years develops, and so may that of a running origin."""
+    inputs, rows = earlier.inputs, later_rows(earlier.inputs.grid, later.grid)
+    then, now = inputs.latest["exposure"], later.latest["exposure"][rows]
+    is_final = (has_ended(inputs.grid) | inputs.is_earned) & (rows >= 0)
+    # An exposure such as car years stays the same in another unit of money.
+    is_off = is_final & _is_off(now, then, _FAR) & _is_off(now, then * scale, _FAR)
+    is_off &= _matters(earlier, is_off)
+    if is_off.any() and later.triangle.basis.origin_kind != "underwriting":
+        row = int(np.argmax(is_off * np.nan_to_num(np.abs(earlier.unpaid)) * inputs.rate))
+        yield Code(
+            "history_differs",
+            f"The exposure of {_origin_in_words(inputs.grid, row)} was "
+            f"{amount_in_words(then[row])} in the previous review, and is now "
+            f"{amount_in_words(now[row])}.",
+            serious=True,
+            remedy="Check its unit, and that no rows are missing or repeated.",
+        )
+
+
+def _is_off(now: Floats, then: Floats, factor: float) -> Flags:
+    change = divided(now, then)
+    return (then > 0) & ((change > factor) | (change < 1 / factor))
+
+
+def _matters(earlier: State, rows: Flags) -> Flags:
+    """Flag the segments, by row, in which these rows hold a notable part of the book's reserve."""
+    segment, unpaid = (
+        earlier.inputs.grid.rows[0],
+        np.nan_to_num(earlier.unpaid * earlier.inputs.rate),
+    )
+    return sums_by(segment, np.abs(unpaid) * rows)[segment] > _OF_BOOK * np.abs(unpaid).sum()
+
+
+def _origin_in_words(grid: Grid, row: int) -> str:
+    origin = period_label(grid.rows[1][row], grid.calendar.grain)
+    return f"{origin} of {grid.segments.title(grid.rows[0][row])}" if grid.segments.by else origin
 
 
 def _vanished(earlier: State, later: Inputs) -> Iterator[Code]:
@@ -118,9 +164,7 @@ def _vanished(earlier: State, later: Inputs) -> Iterator[Code]:
     if not unpaid.any():
         return
     largest, found = np.abs(unpaid * earlier.inputs.rate).argmax(), np.flatnonzero(unpaid)
-    example = period_label(grid.rows[1][largest], grid.calendar.grain)
-    if grid.segments.by:
-        example += f" of {grid.segments.title(grid.rows[0][largest])}"
+    example = _origin_in_words(grid, int(largest))
     scale = unit_factor(earlier.inputs.triangle.unit, later.triangle.unit) or 1
     yield Code(
         "reserve_vanished",
@@ -197,7 +241,7 @@ def _inverted_rates(before: Rates, after: Rates) -> Iterator[Code]:
     """Warn of an exchange rate that has moved far, and to near the inverse of what it was."""
     for name in sorted(before.keys() & after.keys()):
         then, now = before[name], after[name]
-        if abs(np.log(now / then)) > max(np.log(_FAR_RATE), 3 * abs(np.log(now * then))):
+        if abs(np.log(now / then)) > max(np.log(_FAR), 3 * abs(np.log(now * then))):
             yield Code(
                 "rate_inverted",
                 f"The exchange rate of {name} was {then:.6g} and is now {now:.6g}, which is near "
