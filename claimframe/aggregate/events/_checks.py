@@ -42,10 +42,6 @@ def _named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
     return [name for name in names if pattern.fullmatch(re.sub(r"[\W_]", "", name.casefold()))]
 
 
-def _warn(table: Table, name: str, finding: str, remedy: str) -> None:
-    table.log.add(Code(name, finding, serious=True, remedy=remedy))
-
-
 def event_like_column(table: Table) -> str | None:
     """Return a column that seems to name events, if there is one."""
     return next(iter(_named(_EVENT, table.schema)), None)
@@ -112,15 +108,14 @@ class UnusedColumns:
                         f"{left / (left + taken):.0%} of the two parts together."
                     )
                     remedy = "Give std= both columns: the independent, then the correlated."
-                    _warn(self.table, "std_part_unused", finding, remedy)
+                    self.table.log.warn("std_part_unused", finding, remedy)
 
     def note_split_events(self, keys: Sequence[str]) -> None:
         """Warn if a column that seems to name events repeats one within these keys."""
         for name in _named(_EVENT, self.names)[:1]:
             rows = self.head[[*dict.fromkeys(map(self.table.column, keys)), name]].drop_nulls(name)
             if repeats := rows.height - rows.n_unique():
-                _warn(
-                    self.table,
+                self.table.log.warn(
                     "events_not_named",
                     f"Rows with the same {name!r} are taken as several smaller events: "
                     f"{counted(repeats, 'row')} of the first {self.head.height:,}.",
@@ -148,8 +143,7 @@ class UnusedColumns:
         times = list(filter(differs, _named(_TIME, self.names)))
         if times or is_material(pl.struct(pl.all()).is_duplicated()):
             how = f"differ in {times[0]!r}" if times else "are equal in every column"
-            _warn(
-                self.table,
+            self.table.log.warn(
                 "event_repeats",
                 f"An event comes again within its year in {counted(merged, 'row')}. Its rows are "
                 f"added up to one larger loss, though some {how}.",
@@ -173,8 +167,7 @@ class UnusedColumns:
             is_weight = _named(_WEIGHT, [name]) or abs(weight.sum() - 1) < _MATERIAL
             is_equal = np.ptp(weight) <= _MATERIAL * weight.max()
             if is_weight and not (is_equal and (weight[0] >= 1 or _is_one_in(weight[0], years))):
-                _warn(
-                    self.table,
+                self.table.log.warn(
                     "weights_unused",
                     f"Every year counts as 1 in {years:,}, but {name!r} gives them weights from "
                     f"{weight.min():.3g} to {weight.max():.3g}.",
@@ -199,8 +192,7 @@ def note_empty_years(table: Table, year: pl.Series, years: int) -> None:
     with_losses = len(bounds) - 2
     places = 1 if at == with_losses else with_losses  # where such a run could have fallen
     if with_losses >= _FEWEST_YEARS and places * (1 - share) ** with_losses < _NO_CHANCE:
-        _warn(
-            table,
+        table.log.warn(
             "years_without_losses",
             f"The years {bounds[at] + 2:,} to {bounds[at + 1]:,} of {years:,} have no losses. They "
             f"count as loss-free, which lowers the mean by {share:.0%}.",
@@ -215,8 +207,7 @@ def note_return_periods(table: Table, events: RatedEvents) -> None:
         return
     rank = events.rows.select(pl.corr("rate", "mean", method="spearman")).item()
     if rank > 0.5:
-        _warn(
-            table,
+        table.log.warn(
             "rates_look_like_periods",
             f"The events occur from {rate.min():,.4g} to {rate.max():,.4g} times a year, and the "
             "larger ones more often. These look like return periods.",
@@ -238,8 +229,7 @@ def note_total_segment(table: Table, events: RatedEvents | SimulatedEvents) -> N
         is_exact = is_long & (np.bincount(group)[group] > 2) & (gap < 1e-6 * size)
         for number in np.flatnonzero(gap < _MATERIAL * size).tolist():
             if is_exact[number] or says_total(str(segments.keys[key][number])):
-                _warn(
-                    table,
+                table.log.warn(
                     "total_segment",
                     f"The losses of {segments.name(number)} are the sum of other segments', so "
                     f"the whole book counts them twice. They are {size[number] / size.sum():.0%} "

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -32,7 +31,6 @@ from claimframe.reserving.development._run_off import kept_by_tails, left_after,
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.storage._grid import Calendar
 
-_MISREAD = partial(Code, "pattern_misread", serious=True)
 _ALL_BUT_COMPLETE = 0.02  # of the ultimate still to come
 _FAR_BELOW_ONE = 0.6  # recoveries and savings on case reserves take away less
 _STEADY_SHAPE, _SLOW_SHAPE = 1.3, 1.5  # of a Weibull curve, between which it takes over
@@ -220,7 +218,7 @@ def _check_for_shares(factors: Floats, reader: str) -> None:
     if looks_so.any():
         first = factors[0, looks_so][0]
         finding = f"The factors start at {first:.3g} and none is above 1, like shares developed."
-        warn(_MISREAD(finding, remedy=f"Give shares to from_developed, not to {reader}."))
+        _warn_of_form(finding, f"Give shares to from_developed, not to {reader}.")
 
 
 def _check_shares(shares: Floats, lengths: Ints) -> None:
@@ -232,10 +230,14 @@ def _check_shares(shares: Floats, lengths: Ints) -> None:
     if are_factors.any():
         first = shares[0, are_factors][0]
         finding = f"The shares start at {first:.3g} and none is below 1. They look like factors."
-        warn(_MISREAD(finding, remedy="Give factors to from_to_ultimate or from_factors."))
+        _warn_of_form(finding, "Give factors to from_to_ultimate or from_factors.")
     elif are_steps.any():
         finding = f"The shares fall to {last[are_steps][0]:.3g} at the last age, like increments."
-        warn(_MISREAD(finding, remedy="Give their running sums."))
+        _warn_of_form(finding, "Give their running sums.")
+
+
+def _warn_of_form(finding: str, remedy: str) -> None:
+    warn(Code("pattern_misread", finding, serious=True, remedy=remedy))
 
 
 def _stops_short(factors: Floats, lengths: Ints) -> bool:
