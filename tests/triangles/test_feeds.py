@@ -196,3 +196,12 @@ def test_sums_by_month_of_loss_give_the_cells_and_the_seasons(as_of, times):
         assert_frame_equal(
             seasons.filter(pl.col("paid") != 0), expected.filter(pl.col("paid") != 0)
         )
+
+
+def test_a_quarter_in_which_the_cover_ended_is_not_in_another_unit():
+    rows = ROWS.filter(pl.col("loss_date") < date(2023, 7, 3))
+    premium = ROWS.select("line", origin=pl.col("loss_date").dt.year(), premium=2e7).unique()
+    assert (
+        "period_out_of_scale"
+        not in transactions(rows, grain="quarter", exposure=premium).notes["code"]
+    )

@@ -152,6 +152,10 @@ def test_the_exposure_says_whether_an_origin_is_in_proportion():
     of_totals(small, strict=True)
     with pytest.warns(cf.ClaimframeWarning, match="stands at 0.1"):
         of_totals(small.with_columns(premium=2e3), exposure="premium")
+    empty = scaled(TOTALS, YEAR == 2024, 0).with_columns(premium=2e3)
+    with pytest.warns(cf.ClaimframeWarning, match="2024.* stands at 0. "):
+        of_totals(empty, exposure="premium")
+    of_totals(scaled(empty, YEAR == 2019, 0.3), exposure="premium", strict=True)  # a thin book
 
 
 @pytest.mark.parametrize("reader", [of_cells, of_totals])
@@ -167,7 +171,7 @@ def test_a_table_without_its_newest_origin_has_a_note(lost, said, reader):
     notes = reader(cells, strict=True).notes.filter(code="latest_origin_missing")
     assert notes["message"].str.contains(said).to_list() == [True, True]
     premium = CELLS.select("line", "year", premium=2000.0).unique()
-    with pytest.warns(cf.ClaimframeWarning, match="exposure_unused|immature_at_zero"):
+    with pytest.warns(cf.ClaimframeWarning, match="exposure_unused|immature_at_zero|stands at 0"):
         cf.chain_ladder(reader(cells, exposure=premium))
 
 

@@ -147,19 +147,21 @@ def _no_chance(
 def _odd_origin(value: Payments) -> Iterator[Code]:
     """Warn of one origin far from three alike ones before it, though its exposure is not.
 
-    A high one must outweigh all the others. A low one must have an exposure, or have fallen.
+    A high one must outweigh all the others. A low one must have fallen, or be a whole year with
+    its usual exposure. A thin book may have a year without claims, so 0 needs five alike ones.
     """
     block, origins = value.block, np.arange(len(value.totals))
+    calendar, position = block.grid.calendar, block.diagonal[:, None]
     latest = value.totals[origins, block.diagonal]
-    earlier = lagged(value.totals, [1, 2, 3])[:, origins, block.diagonal]
-    least, most = earlier.min(axis=0), earlier.max(axis=0)
+    earlier = lagged(value.totals, [1, 2, 3, 4, 5])[:, origins, block.diagonal]
+    least, most = earlier[:3].min(axis=0), earlier[:3].max(axis=0)
     volume = value.exposure / lagged(value.exposure, [1])[0]
     is_alone = (3 * latest > _OUT_OF_PROPORTION * most).sum(axis=0) == 1
     is_high = (latest > _OUT_OF_PROPORTION * most) & (2 * latest > np.nansum(latest, axis=0))
     is_high &= is_alone & ~(volume > 2)
-    position = block.diagonal[:, None]
     has_fallen = (position > 0) & (value.totals[origins, block.diagonal - 1] > least / 2)
-    is_exposed = (volume > 0.5) & (latest > 0) & (block.grid.calendar.age(position) >= 12)
+    is_exposed = (volume > 0.5) & (calendar.age(position) >= 12) & (calendar.grain == 12)
+    is_exposed &= (latest > 0) | (earlier.max(axis=0) < 2 * earlier.min(axis=0))
     is_low = (np.abs(latest) * _OUT_OF_PROPORTION < least) & (has_fallen | is_exposed)
     for origin, series in np.argwhere((is_high | is_low) & (most < 2 * least)):
         label = period_label(block.origin_months[origin], block.grid.calendar.grain)
@@ -167,7 +169,7 @@ def _odd_origin(value: Payments) -> Iterator[Code]:
         yield _warning(
             f"For {label}, {value.title(series)} stands at {now}. The three origins before it "
             f"stood at about {usual} at that age.",
-            "Check its unit, and look for a mistyped amount. Reserve a true large loss apart.",
+            "Look for lost rows, another unit or a typing error. Reserve a true large loss apart.",
         )
 
 
