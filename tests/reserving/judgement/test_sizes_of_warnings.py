@@ -177,3 +177,18 @@ def test_a_null_method_and_a_carried_tail_give_their_amounts():
     later = cf.review(book(2024), previous=tailed)
     added = later.by_origin["paid_chain_ladder"][0] - 1100
     assert f"adds {added:.0f}." in later.notes.filter(code="carried_tail")["message"][0]
+
+
+def test_a_steady_book_closes_in_march_without_a_warning_of_its_unexpired_amount():
+    claims = cf.ClaimHistory.from_frame(
+        cf.datasets.claim_history(16_000, lines=3, seed=1), claim="claim", date="loss_date",
+        valuation="booked", paid="paid", case="case", by="line", as_of="2022Q1",
+    )  # fmt: skip
+    with warnings.catch_warnings(action="ignore"):
+        ultimates = cf.chain_ladder(claims.triangle(), "reported").by_origin
+        trend = 1.04 ** (pl.col("origin").dt.year() - 2018)
+        premium = ultimates.select(
+            "line", "origin", premium=pl.median("ultimate").over("line") * trend
+        )
+        review = cf.review(claims.triangle(step="quarter", exposure=premium), earned=True)
+    assert review.notes.filter(code="unexpired_differs", severity="warning").is_empty()

@@ -388,6 +388,8 @@ def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
     unpaid = _of_segment(state, state.unpaid)
     is_off = of_best > np.maximum(_GAP_OF_BEST * earned * state.a_priori, _OF_UNPAID * unpaid)
     is_off &= ~np.isnan(state.inputs.latest["exposure"])
+    if is_off.any() and (errors := state.fit(BEST)._estimate.uncertainty) is not None:
+        is_off &= ~(of_best**2 < errors.by_segment.whole[state.inputs.grid.rows[0]])  # by chance
     return (is_wide | is_off) & (earned < 1), np.where(is_wide, gap, of_best)
 
 
