@@ -99,7 +99,7 @@ def compare_tariffs(
 ) -> TariffComparison:
     """Judge tariffs on the same policies, and show who would pay more or less than under the first.
 
-    Use policies that no tariff was fitted to, or the most flexible one wins by remembering them.
+    Use policies that no tariff was fitted to, or the one that overfits most wins.
     Premiums hold expenses and profit, so each tariff is scaled to the claims' total before it is
     scored. Only a fitted frequency is scored as it stands.
 

@@ -38,7 +38,7 @@ _SHAPES = (
     Shape(line=0.9, bends=0.1, chance=0.3),
     Shape(line=0.5, bends=0.5, chance=0.38),
     _WALK,
-    Shape(walk=0.9, alone=0.1, chance=0.018),  # a jagged table has to prove itself
+    Shape(walk=0.9, alone=0.1, chance=0.018),  # a jagged table needs strong evidence
     Shape(walk=0.5, alone=0.5, chance=0.002),
 )
 
@@ -101,7 +101,7 @@ def side_patterns(axis: Axis, exposure: Floats) -> Floats:
 
 
 def pair_prior(one: Floats, other: Floats) -> Prior:
-    """Return products of two sides' patterns, which hold nothing that a single factor can say."""
+    """Return products of two sides' patterns, which leave out the single factors' effects."""
     sizes = np.outer((one**2).sum(axis=0), (other**2).sum(axis=0))
     # Patterns of one size are kept or dropped together, since their order is arbitrary.
     least = np.sort(sizes, axis=None)[::-1][:_MOST_PATTERNS].min(initial=np.inf) * (1 - 1e-6)
@@ -170,7 +170,7 @@ class CurvePrior(Prior):
 
 
 def typical_variances(chances: Floats) -> Floats:
-    """Return each shape's chance times its size. A mean of sizes would be ruled by the largest."""
+    """Return each shape's chance times its size. The largest would dominate a plain mean."""
     of_shapes = np.maximum(chances.sum(axis=1), 1e-300)
     return np.asarray(of_shapes * np.exp(chances @ np.log(VARIANCES) / of_shapes))
 

@@ -178,7 +178,7 @@ class Model:
     def _dispersion(self) -> float:
         """Return the single rows' squared errors over what a dispersion of 1 would give.
 
-        Pearson's statistic would be ruled by the few claims on policies of a day or two.
+        Pearson's statistic would be dominated by the few claims on policies of a day or two.
         """
         cells, errors = self.cells, 0.0
         base, other = (cells.total, cells.weight) if self.is_gamma else (cells.weight, cells.total)

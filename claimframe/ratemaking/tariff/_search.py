@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
@@ -97,29 +96,22 @@ def can_pair(one: Axis, other: Axis) -> bool:
     return math.prod(sides) <= MOST_PAIR_CELLS
 
 
-class _Side(NamedTuple):
-    """A factor as it is in pairs. One with very many levels has no patterns."""
-
-    axis: Axis
-    position: Positions
-    patterns: Floats | None
-
-
 class _Pairs:
     """Makes the tables of pairs, on coarser bands than those of the single factors."""
 
     def __init__(self, model: Model, design: Design) -> None:
         self.model, self.design = model, design
-        self._sides: dict[tuple[int, int], _Side] = {}
+        self._sides: dict[tuple[int, int], tuple[Axis, Positions, Floats | None]] = {}
 
-    def _side(self, k: int, bands: int) -> _Side:
+    def _side(self, k: int, bands: int) -> tuple[Axis, Positions, Floats | None]:
+        """Return a factor as it is in pairs. One with very many levels has no patterns."""
         if (k, bands) not in self._sides:
             fine, exposure = self.design.axes[k], self.design.exposures[k]
             axis = coarser(fine, exposure, bands)
             merged = within(fine, axis).astype(np.min_scalar_type(axis.size))
             is_many = len(axis.levels) > _MANY_LEVELS
             patterns = None if is_many else side_patterns(axis, sums(merged, exposure, axis.size))
-            self._sides[k, bands] = _Side(axis, merged[self.model.cells.positions[k]], patterns)
+            self._sides[k, bands] = axis, merged[self.model.cells.positions[k]], patterns
         return self._sides[k, bands]
 
     def term(self, pair: tuple[int, int], *, is_smooth: bool = True) -> Term:

@@ -54,17 +54,13 @@ def tabulated(
         sized = models[1].cells
         whole = amount * cells.total.sum() / sized.weight.sum()  # with claims of unknown amount
         base = whole / expected.sum() if design.smooth else base * amount / sized.total.sum()
-    experience = {}
+    experience, totals = {}, (cells.total, cells.uncapped, expected)
     for table, position, column in zip(tables, positions.values(), columns, strict=True):
-        exposure, size = column["exposure"], table.relativities.size
-        divisor = np.where(exposure > 0, exposure, np.nan)
-        figures = {
-            "exposure": exposure,
-            "claims": sums(position, cells.total, size),
-            "observed": sums(position, cells.uncapped, size) / divisor,
-            "fitted": sums(position, expected, size) * base / divisor,
-            **column,
-        }
+        exposure = column["exposure"]
+        claims, observed, fitted = (sums(position, one, len(exposure)) for one in totals)
+        with np.errstate(all="ignore"):
+            rates = {"observed": observed / exposure, "fitted": fitted * base / exposure}
+        figures = {"exposure": exposure, "claims": claims, **rates, **column}
         experience[table.name] = pl.DataFrame([nullable(*item) for item in figures.items()])
     of_frequency = Rating(frequency_base, tuple(frequency_tables)) if len(models) > 1 else None
     return Rating(float(base), tuple(tables)), of_frequency, experience

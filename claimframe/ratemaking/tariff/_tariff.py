@@ -137,7 +137,7 @@ class Tariff(Result):
         return pl.DataFrame(columns).filter(~self._is_default(table))
 
     def _is_default(self, table: RateTable) -> Any:
-        """Return the positions that no policy had, and that the user has given no relativity."""
+        """Return which positions no policy had, and the user has given no relativity."""
         relativities = table.relativities.ravel()
         if self._experience:
             exposure = self._experience[table.name]["exposure"].to_numpy()
