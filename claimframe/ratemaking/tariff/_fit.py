@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -157,13 +156,9 @@ def _axis(
 ) -> Axis:
     keys = fixed if isinstance(fixed, Mapping) else ()
     values, weights = book.exposure_by(name)
-    # In single precision 0.7 is a little under 0.7. It must start a band, and also fall in it.
-    if name in book.in_float32:
+    if name in book.in_float32:  # so that a band starts at 0.7, and not at 0.69999999
         values = values.cast(pl.Float32).cast(pl.String).cast(pl.Float64)
-    axis = axis_of(name, book.kinds[name], (values, weights), bands, keys, smooth=smooth)
-    if name in book.in_float32:
-        return replace(axis, edges=tuple(min(edge, float(np.float32(edge))) for edge in axis.edges))
-    return axis
+    return axis_of(name, book.kinds[name], (values, weights), bands, keys, smooth=smooth)
 
 
 def _direction(axis: Axis, given: object) -> int:

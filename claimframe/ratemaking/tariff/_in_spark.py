@@ -95,7 +95,7 @@ class SparkPolicies:
             key = value = self._value(axis.column)
             if axis.is_ordered:
                 key = functions.when(value.isNull(), axis.missing)
-                for band, edge in enumerate(axis.edges):
+                for band, edge in enumerate(axis.thresholds):
                     key = key.when(value < edge, band)
                 key = key.otherwise(len(axis.edges))
             yield key.alias(f"k{k}")

@@ -85,8 +85,14 @@ class Axis:
     def written(self, edge: float) -> str:
         if self.kind == "date":
             return day_of(math.floor(edge)).isoformat()
-        is_single = abs(edge) < 2**24 and float(np.float32(edge)) == edge
-        return np.format_float_positional(np.float32(edge) if is_single else edge, trim="-")
+        return np.format_float_positional(edge, trim="-")
+
+    @cached_property
+    def thresholds(self) -> list[float]:
+        """The edges as they are compared. In single precision 0.7 is a little under 0.7."""
+        singles = np.clip(self.edges, -(2**24), 2**24).astype(np.float32)
+        is_short = singles.astype(str).astype(float) == self.edges
+        return list(map(float, np.where(is_short, np.minimum(self.edges, singles), self.edges)))
 
     def value(self) -> pl.Expr:
         """Return the column as it is compared: as text, or as a number that is null if missing."""
@@ -99,7 +105,7 @@ class Axis:
     def position(self) -> pl.Expr:
         value = self.value()
         if self.is_ordered:
-            edges = pl.lit(pl.Series(self.edges, dtype=pl.Float64))
+            edges = pl.lit(pl.Series(self.thresholds, dtype=pl.Float64))
             found = edges.search_sorted(value.fill_null(0.0), side="right")
         else:
             known = pl.Series(list(self.spellings), dtype=pl.String)

@@ -55,7 +55,7 @@ class Dialect:
         elif axis.kind == "date":
             tests = [f"{value} < {self.day.format(axis.written(edge))}" for edge in axis.edges]
         else:
-            tests = [f"{value} < {_number(edge)}" for edge in axis.edges]
+            tests = [f"{value} < {_number(edge)}" for edge in axis.thresholds]
         cases = [(self.is_missing(axis), axis.missing), *((t, k) for k, t in enumerate(tests))]
         last = len(tests) if axis.unseen is None else axis.unseen
         return [*((f"WHEN {test} THEN", at) for test, at in cases), ("ELSE", last)]

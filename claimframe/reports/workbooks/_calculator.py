@@ -217,11 +217,7 @@ def _current(depth: int, name: str) -> str:
 
 
 def _edge(axis: Axis, number: int) -> Any:
-    """An edge of single precision is no higher than its label, which is what a user types."""
-    edge = axis.edges[number]
-    if axis.kind == "date":
-        return day_of(math.ceil(edge))
-    return min(edge, float(axis.written(edge)))
+    return day_of(math.ceil(axis.edges[number])) if axis.kind == "date" else axis.edges[number]
 
 
 def _example(axis: Axis) -> Any:

@@ -127,6 +127,15 @@ def test_nan_is_missing_in_a_parquet_file_whose_statistics_leave_it_out(dtype, w
     assert rates.pl()["pure_premium"].to_list() == [2, 3, 5, 5, 5]
 
 
+def test_single_precision_values_fall_in_the_band_that_was_typed_for_them():
+    steps = [0.5, 0.6, 0.7, 0.8, 0.9, 1.1]
+    tariff = cf.Tariff.from_tables(1, {"x": dict(zip(steps, steps, strict=True))})
+    rows = pl.DataFrame({"x": steps}, {"x": pl.Float32})
+    in_sql = duckdb.from_arrow(rows.to_arrow()).query("rows", tariff.sql("rows")).pl()
+    assert premium(tariff, rows).tolist() == in_sql["pure_premium"].to_list() == steps
+    assert premium(tariff, pl.DataFrame({"x": [0.699999]})).item() == 0.6
+
+
 VARIANTS = {
     "fitted": lambda t: t,
     "frequency": lambda t: cf.fit_tariff(POLICIES, factors=FACTORS[:2], bands={NAME: 1}),
