@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -45,6 +45,14 @@ CLAIMS_START_LATE = Code(
     "many. Without them the as-if loss ratio is {later:.1%}, and not {ratio:.1%}.",
     serious=True,
     remedy="If the claims' records start later than the policies', leave them out with years=.",
+)
+SHORT_PREMIUM = Code(
+    "premium_falls_short",
+    "year has {share:.0%} of the premium that the years beside it suggest, and no fewer claims. "
+    "Its as-if loss ratio is {ratio:.0%}, against their {usual:.0%}.",
+    serious=True,
+    remedy="Check that the policies go back a term before the first origin, and are earned up to "
+    "the valuation date.",
 )
 _USUAL_LOSS_RATIOS = (0.01, 5.0)
 _CAPTIONS = {
@@ -270,11 +278,30 @@ def _note_late_claims(history: AsIfYears, notes: Notes) -> None:
         later = history.loss_ratio / (1 - share)
         is_low = is_later & (history.as_if < 0.5 * later[segment] * premium)
     is_steady = (np.bincount(segment, is_later) >= 3) & (np.bincount(segment, is_low) == 0)
-    figures, numbers = (
-        {"share": share, "later": later, "ratio": history.loss_ratio},
-        range(len(share)),
-    )
-    note_figures(notes, CLAIMS_START_LATE, is_steady & (share > 0.01), numbers, figures)
+    figures = {"share": share, "later": later, "ratio": history.loss_ratio}
+    note_figures(notes, CLAIMS_START_LATE, is_steady & (share > 0.01), range(len(share)), figures)
+
+
+def _note_short_premium(history: AsIfYears, notes: Notes) -> None:
+    """Warn of a first or last year whose premium dips and whose claims don't, in a steady book."""
+    grid, (segment, start) = history.grid, history.grid.rows
+    span, since = grid.origins * grid.calendar.grain, start - grid.first[segment]
+    amounts = history.premium * history.on_level, history.on_level_premium, history.as_if
+    for end, months in {"first": since, "latest": span[segment] - since - 1}.items():
+        # By year from that end, and segment.
+        whole, used, losses = (
+            np.array([history.by_segment(np.where(months // 12 == k, one, 0)) for k in range(4)])
+            for one in amounts
+        )
+        with np.errstate(all="ignore"):
+            growth = -np.diff(np.log(np.where(span >= 12 * np.c_[1:5], whole, np.nan)), axis=0)
+            dip, ratios = growth[1] - growth[0], losses / used
+            usual = losses[1:].sum(axis=0) / used[1:].sum(axis=0)
+            noise = np.fmax.reduce(np.abs([growth[2] - growth[1], *np.log(ratios[1:] / usual)]))
+            is_short = (dip > 0.1) & (np.abs(np.log(ratios[0] / usual) - dip) < dip / 3)
+        figures = {"share": np.exp(-dip), "ratio": ratios[0], "usual": usual}
+        code = replace(SHORT_PREMIUM, finding=f"The {end} {SHORT_PREMIUM.finding}")
+        note_figures(notes, code, is_short & (noise < dip / 4), range(len(dip)), figures)
 
 
 def _check_experience(
@@ -286,6 +313,7 @@ def _check_experience(
     note_figures(notes, OUT_OF_SCALE, is_odd, numbers, {"ratio": ratio})
     notes.add(NO_EXPERIENCE, numbers[np.isnan(ratio) & (weight > 0)])
     _note_late_claims(history, notes)
+    _note_short_premium(history, notes)
     if (part := history.basis.claim_part or "").startswith("capped"):
         finding = f"The claims are {part}, and nothing is added for what lies above."
         remedy = "Give large=, unless the rates are for that limit."

@@ -96,7 +96,10 @@ def project(
     grid, calendar, (segment, start) = developed.grid, developed.grid.calendar, developed.grid.rows
     trend, future_trend, is_index = forecast.trend, forecast.future_trend, _is_index(forecast.trend)
     elapsed = np.minimum((calendar.as_of + 1 - start) / calendar.grain, 1)
-    amounts, is_other = (None, False) if premium is None else _premium(premium, parts[0], reserve)
+    amounts, is_other = None, False
+    if premium is not None:
+        amounts, is_other = _premium(premium, parts[0], reserve)
+        _check_cover(reserve, amounts, notes)
     latest_origin = period_label(int(start.max()), calendar.grain)
     history = as_if_years(
         result,
@@ -149,6 +152,22 @@ def _premium(data: Data, result: Reserve | Review, reserve: Reserve) -> tuple[Fl
     if isinstance(result, Review) and "exchange_rate" in result.by_origin.drop(grid.segments.by):
         premium = premium * floats(result.by_origin["exchange_rate"])
     return premium, mismatched_premium(table.column, kind) is not None
+
+
+def _check_cover(reserve: Reserve, premium: Floats, notes: Notes) -> None:
+    """Warn of premium= beside ceded or net claims, unless it is the triangle's own exposure."""
+    if (cover := reserve.basis.cover) not in ("ceded", "net"):
+        return
+    developed = estimate_of(reserve).developed
+    finding = f"The claims are {cover}, but the premium was given apart, and may be gross."
+    if (exposure := developed.triangle._contents.exposure) is not None:
+        ratio = np.nansum(premium * (exposure > 0)) / np.nansum(exposure * (premium > 0))
+        if abs(ratio - 1) < 0.01:
+            return
+        finding += f" It is {ratio:,.2f} times the triangle's exposure."
+    remedy = "Give the triangle its premium as exposure= before the cession, and no premium=."
+    code = Code("premium_may_be_gross", finding, serious=True, remedy=remedy)
+    notes.add(code, np.arange(len(developed.grid.segments)))
 
 
 def _is_index(trend: Data | float) -> bool:

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe._core._notes import quietly
 from claimframe.ratemaking._indication import rate_indication
 
 BOOK = cf.datasets.book(3, origins=6, seed=1)
@@ -352,9 +353,39 @@ def test_written_and_earned_premium_are_not_swapped_in_silence(origin_kind, righ
 
     sound = cf.chain_ladder(triangle(right))
     assert rate_indication(sound, premium=premium).total.equals(rate_indication(sound).total)
-    cf.review(triangle(wrong)).save(tmp_path / "a.review")
+    with quietly():  # of the review's own range
+        cf.review(triangle(wrong)).save(tmp_path / "a.review")
     words = "premium_of_other_periods.* about 8% of all"  # half a year of six
     with pytest.warns(cf.ClaimframeWarning, match=words):
         rate_indication(cf.Review.load(tmp_path / "a.review"))
     with pytest.warns(cf.ClaimframeWarning, match=words):
         rate_indication(sound, premium=premium.drop(right))
+
+
+@pytest.mark.parametrize("years", [None, 2])
+def test_premium_that_stops_before_the_valuation_warns(years):
+    premium, claims = 1000 * 1.1 ** np.arange(5), 600 * 1.1 ** np.arange(5)
+    with pytest.warns(cf.ClaimframeWarning, match="latest year has 75% .* 80%, against their 60%"):
+        rate_indication(known(2020, premium * [1, 1, 1, 1, 0.75], claims), years=years)
+    shrunk = known(2020, premium * [1, 1, 1, 1, 0.75], claims * [1, 1, 1, 1, 0.75])
+    assert rate_indication(shrunk, years=years).notes.is_empty()
+
+
+def test_policies_that_start_with_the_claims_and_not_a_term_before_warn():
+    reserve = known(2021, [500, 1000, 1000, 1000], [600, 620, 580, 600])
+    with pytest.warns(cf.ClaimframeWarning, match="first year has 50% .* 120%, against their 60%"):
+        rate_indication(reserve)
+    assert rate_indication(reserve, years=3).notes.is_empty()
+    assert rate_indication(
+        known(2021, [500, 1000, 1000, 1000], [600, 300, 900, 600])
+    ).notes.is_empty()
+
+
+def test_gross_premium_is_not_set_against_net_claims_in_silence():
+    gross = of_book()
+    net = cf.retained_losses(gross, cf.QuotaShare(share=0.3))
+    reserve = cf.chain_ladder(net)
+    with pytest.warns(cf.ClaimframeWarning, match="may be gross. It is 1.43 times"):
+        rate_indication(reserve, premium=gross.exposure)
+    found = rate_indication(reserve, premium=net.exposure)
+    assert np.allclose(found.total["loss_ratio"], rate_indication(FIT).total["loss_ratio"])
