@@ -205,3 +205,23 @@ def test_a_quarter_in_which_the_cover_ended_is_not_in_another_unit():
         "period_out_of_scale"
         not in transactions(rows, grain="quarter", exposure=premium).notes["code"]
     )
+
+
+def test_claims_that_lose_their_key_in_the_last_file_warn():
+    is_blank = (MONTH > "2024-09") & (pl.col("claim") % 3 == 0)
+    rows = ROWS.with_columns(line=pl.when(~is_blank).then("line"))
+    count = ROWS.filter(is_blank, (MONTH <= "2024-09").any().over("claim"))["claim"].n_unique()
+    with pytest.warns(cf.ClaimframeWarning, match="blank_keys"):
+        notes = history(rows).notes
+    assert f"blank key in {count} claims" in notes.filter(code="blank_keys")["message"].item()
+
+
+def test_the_uneven_first_months_of_a_book_do_not_hide_a_later_fall():
+    sizes = [9, 12, 14, 6, 30, 90, *[200] * 27, 110, 105, 112]
+    days = [date(2022 + month // 12, month % 12 + 1, 28) for month in range(36)]
+    rows = [
+        ("a", day, day, 1.0 + n) for day, size in zip(days, sizes, strict=True) for n in range(size)
+    ]
+    rows = pl.DataFrame(rows, ["line", "loss_date", "booked", "paid"], orient="row")
+    with pytest.warns(cf.ClaimframeWarning, match="only 327 rows from 1 October 2024"):
+        transactions(rows)

@@ -37,6 +37,13 @@ _KINDS = {
         "Check that date= names the date of loss, and claim= a single claim.",
         warns_above=0.5,
     ),
+    "blank_keys": _Kind(
+        "The latest row has a blank key in {claims}, though earlier rows have one. Each claim's "
+        "whole history goes to the segment with the blank.",
+        "Fill in the keys.",
+        warns_above=0.005,
+        is_noted=False,
+    ),
     "repeated_position": _Kind("A position is repeated in {rows}, and counts once."),
     "claim_dropped_out": _Kind(
         "The last valuation lacks {claims}, though a case reserve was left{amount}. Each keeps its "

@@ -154,6 +154,9 @@ def _claims(ordered: SortedRows, columns: Columns, loss: Days, findings: list[Fi
     findings.append(ordered.changes("claim_changed_date", loss.first))
     if len(segments) > 1:
         findings.append(ordered.changes("claim_changed_segment", segment))
+        blanks = segments.keys.select(pl.sum_horizontal(pl.all().is_null())).to_series().to_numpy()
+        has_lost = blanks[segment[latest]] > blanks[segment[ordered.order[ordered.starts]]]
+        findings.append(Finding.of("blank_keys", has_lost, ordered.name_claim))
     segment = segment[latest]
     is_used = np.bincount(segment, minlength=len(segments)) > 0
 

@@ -112,8 +112,8 @@ def triangle_of(
     months = months_in("grain", grain)
     if months < valuations.date_months:
         raise ClaimframeError(
-            f"The claims are dated only to the {GRAIN_OF[valuations.date_months]}, so "
-            f"grain={grain!r} is shorter than the data allows. Use a longer grain, or give dates."
+            f"grain={grain!r} is shorter than the periods that date the claims, each a "
+            f"{GRAIN_OF[valuations.date_months]}. Use a longer grain, or give dates."
         )
     length = wanted = months_in("step", step)
     days = valuations.days(wanted, outline.year_end)

@@ -252,7 +252,8 @@ def _sudden_falls(periods: _Periods) -> tuple[Flags, Floats]:
     share = periods.rows / before.clip(1)
     next_rows = np.pad(periods.rows[:, 1:], [(0, 0), (0, 1)], constant_values=np.inf)
     is_fall = (share <= _FALL) & (before >= VERY_BUSY) & (next_rows >= _STEADY * periods.rows)
-    is_alone = (share < _STEADY).sum(axis=1, keepdims=True) == 1
+    is_dip = (share < _STEADY) & (before - periods.rows > 3 * np.sqrt(before))  # beyond chance
+    is_alone = (is_dip.sum(axis=1, keepdims=True) == 1) & ~(periods.a_year_off(share) < _STEADY)
     is_long = periods.ends[-1] - periods.ends[0] >= 24 and len(periods.ends) >= 12
     return is_fall & is_alone & is_long, before
 
