@@ -102,12 +102,16 @@ def note_exposure_to_date(developed: Developed) -> None:
     with np.errstate(all="ignore"):
         growth, loss_ratio = exposure / before, developed.ladder_ultimate / exposure
         # A shortfall against the trend may be a real fall in volume. Then the claims fall too.
-        trend = np.fmax(np.minimum(previous(growth), previous(previous(growth))), 1)
+        earlier = np.array([previous(growth), previous(previous(growth))])
+        decline = np.fmin(earlier.max(axis=0), 1)  # of a book that shrank in both years
+        trend = np.fmax(earlier.min(axis=0), 1) * decline
         usual = np.fmax(previous(loss_ratio), previous(previous(loss_ratio)))
         is_behind = (growth < trend * earned**0.75) & (loss_ratio * np.sqrt(earned) > usual)
         is_by_share = np.abs(growth / trend / earned - 1) < _SAME_GROWTH
         is_by_share &= np.abs(loss_ratio * earned / usual - 1) < _SAME_LOSS_RATIO
-        is_plain = ((elapsed < 1) & (growth < np.sqrt(elapsed))) | (is_behind & is_by_share)
+        is_plain = ((elapsed < 1) & (growth < decline * np.sqrt(elapsed))) | (
+            is_behind & is_by_share
+        )
     is_running = (earned < 1) & (exposure > 0) & (before > 0)
     figures = {"exposure": exposure, "before": before}
     developed.note_rows(EXPOSURE_TO_DATE, is_running & is_plain, **figures)

@@ -176,3 +176,11 @@ def test_premium_to_date_is_told_from_a_real_fall_in_volume(kind, month, growth,
         still_earning(to_date, whole, month, kind)
     bad_year = still_earning(to_date, [*whole[:-1], 2 * whole[-1]], month, kind)
     assert bad_year.notes.filter(code="exposure_to_date")["severity"].to_list() == ["note"]
+
+
+@pytest.mark.parametrize("month", [6, 9])
+def test_a_book_that_shrinks_every_year_has_its_whole_premium(month):
+    whole = [100 * 0.7**n for n in range(5)]
+    assert "exposure_to_date" not in still_earning(whole, whole, month, "accident").notes["code"]
+    with pytest.raises(cf.ClaimframeError, match="exposure_to_date"):
+        still_earning([*whole[:-1], whole[-1] * month / 12], whole, month, "accident")
