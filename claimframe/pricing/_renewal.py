@@ -139,8 +139,8 @@ def renewal(
             credibility, and a single approach is returned as it is.
         previous: Last year's price, or the file that it was saved in. The result then has a
             `movement`, and its `at` a `rate_change`.
-        expiring: The initial premiums that were paid for last year's layers, as in `Price.at`. By
-            default they are those that its treaties state, or else its own.
+        expiring: The initial premiums that were paid, in the order of last year's layers or by
+            their labels. By default they are those that its treaties state, or else its own.
         strict: Raise where there would be a warning.
 
     Examples:
@@ -224,6 +224,7 @@ def renewal(
                     "exposure_rating or model_price."
                 )
             choices["prior"] = prices[prior]
+        shared["subject_premium"] = given["subject_premium"]  # as it came, to be checked
         experience = burning_cost(claims, layers, as_of=as_of, **volume, **choices, **shared)
         prices = {"burning_cost": experience, **prices}
 

@@ -203,3 +203,18 @@ def test_a_gross_profile_has_more_premium_than_a_book_net_of_a_small_quota_share
     job["profile"] = {"sum_insured": [90], "premium": [900]}
     for next_year in (700, 900, 1100):
         cf.renewal(net, layer, **job, subject_premium=next_year, strict=True)
+
+
+def test_one_subject_premium_that_is_the_sum_of_the_segments_warns():
+    rows = {"line": [*"aabb"], "x": [30, 40, 35, 45], "year": [2020, 2021] * 2}
+    losses = cf.LossTable.from_frame(rows, amount="x", date="year", by="line")
+    job = {
+        "layers": XL(retention=20),
+        "premium": {"line": rows["line"], "year": rows["year"], "premium": [500] * 4},
+    }
+    profile = {"line": [*"ab"], "sum_insured": [100, 100], "premium": [500, 500]}
+    rating = {"layers": XL(retention=20), "profile": profile, "curve": 3, "loss_ratio": 0.5}
+    for claims, options in ((losses, job), (None, rating)):
+        cf.renewal(claims, **options, subject_premium=550, strict=True)
+        with pytest.warns(cf.ClaimframeWarning, match="1,050, which is about that of them all"):
+            cf.renewal(claims, **options, subject_premium=1050)

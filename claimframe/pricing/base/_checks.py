@@ -50,6 +50,12 @@ HIGH_RATE = Code(
     serious=True,
     remedy="Check that the losses and the premium are in the same unit, and of the same book.",
 )
+TOTAL_FOR_EACH = Code(
+    "subject_premium_out_of_scale",
+    "Each segment is priced for a subject premium of {size}, which is about that of them all.",
+    serious=True,
+    remedy="Give subject_premium= a table by segment.",
+)
 PAST_VOLUME = Code(
     "frequency_for_past_volume",
     "The subject premium is {size:,.2f} times that of an average past year. The burning "
@@ -90,17 +96,25 @@ def threshold_above_retention(terms: Terms, threshold: float) -> Code:
 
 
 def note_layers_out_of_scale(costing: Costing, largest: float, what: str) -> None:
-    """Note layers that all start so far above the data that it must be in another unit."""
+    """Note layers that all start far above the data, which may be in another unit."""
     lowest = min(layer._loss_terms.retention for layer in costing.layers)
-    if 0 < largest * _OTHER_UNIT < lowest:
+    if 0 < largest * 10 < lowest:
         code = Code(
             "layer_out_of_scale",
             f"The lowest retention is {lowest / largest:,.0f} times the largest {what}, so the "
             "layers are priced at nothing.",
-            serious=True,
+            serious=largest * _OTHER_UNIT < lowest,
             remedy="Give the layers in the same unit as the data.",
         )
         costing.notes.add(code, np.arange(len(costing.segments)))
+
+
+def note_total_for_each(notes: Notes, given: object, by_segment: Floats) -> None:
+    """Warn of one subject premium for each segment that is about the sum of their own premiums."""
+    if isinstance(given, int | float) and len(by_segment) > 1:
+        whole, largest = np.nansum(by_segment), np.fmax.reduce(by_segment)
+        is_total = max(0.9 * whole, 1.5 * largest) < given < 1.3 * whole
+        note_sized(notes, TOTAL_FOR_EACH, np.full(len(by_segment), is_total), given)
 
 
 def volumes_differ(*premiums: Floats) -> Flags:

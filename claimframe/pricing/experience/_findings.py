@@ -15,7 +15,7 @@ from claimframe.pricing.base._layer_notes import note_layers, note_sized
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._missing_losses import note_cells, note_missing_losses
-from claimframe.pricing.experience._odd_years import note_odd_years
+from claimframe.pricing.experience._odd_years import note_early_end, note_odd_years
 from claimframe.pricing.experience._underwriting_years import note_policy_term
 from claimframe.pricing.treaties._meeting import claim_faults
 from claimframe.pricing.treaties._treaty import Layer
@@ -107,6 +107,8 @@ def check_burning_cost(costing: Costing, approach: BurningCost) -> None:
     note_gaps(record, notes)
     note_odd_years(record, years.on_level_premium / years.covered.clip(1e-9), notes)
     _note_part_years(years, notes)
+    if approach.development is None:
+        note_early_end(record, notes)
     note_policy_term(record, notes, is_developed=approach.development is not None)
     for code in claim_faults(record.claims, layers):
         notes.add(code, everywhere)

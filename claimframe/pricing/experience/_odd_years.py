@@ -8,11 +8,13 @@ from claimframe._core._arrays import Flags, Floats, sums_by
 from claimframe._core._notes import Code, Notes
 from claimframe.losses._experience import Experience
 from claimframe.pricing.base._layer_notes import note_sized
+from claimframe.triangles.periods._months import first_days
 
 _ENOUGH = 10  # claims in a year, to judge it by
 _BUSY = 20  # claims in a year, beside which an empty year is not by chance
 _ALIKE = 3  # years whose counts differ by less are of the same book, from the same threshold
 _OTHER_UNIT = 30
+_NEARLY_A_YEAR = 345  # days
 _MOST_CLAIMS = 100_000  # to look at, in whole segments
 
 EMPTY = Code(
@@ -75,6 +77,33 @@ def note_odd_years(record: Experience, premium: Floats, notes: Notes) -> None:
             gap = level - _beside(level)
             is_odd = is_judged & _stands_out(gap, np.maximum(np.log(_OTHER_UNIT), slack))
             note_sized(notes, code, is_odd, np.exp(gap.mean(axis=0)), year=year)
+
+
+def note_early_end(record: Experience, notes: Notes) -> None:
+    """Warn if the losses stop within the last year, at a season when the other years had many."""
+    claims, years = record.claims, record.years
+    is_dated = claims.period_given or claims.valued or {"event", "inception"} & set(claims.columns)
+    if is_dated or len(years.start) < 2 or not len(record.cell):
+        return
+    days, starts = claims.days("A year"), first_days(years.start)
+    last_day = days.max() - starts[-1]
+    if not 0 <= last_day < _NEARLY_A_YEAR:
+        return
+    is_last = years.of_claim == len(starts) - 1
+    later = (days - starts[years.of_claim] > last_day + 1).sum()
+    growth = is_last.sum() / max((~is_last).sum() - later, 1)
+    missing = later * min(growth, 1 / (len(starts) - 1))  # no more than in an average year
+    before, latest = np.nansum(record.premium[:, -2:], axis=0)
+    is_for_part = latest < before * np.sqrt(last_day / 365)
+    if missing >= _ENOUGH and not is_for_part:
+        code = Code(
+            "data_ends_early",
+            f"The last {364 - last_day} days have no losses, where the other years suggest about "
+            f"{missing:,.0f}. The year counts as whole, so the price may be too low.",
+            serious=True,
+            remedy="Give the loss table the period= that it covers.",
+        )
+        notes.add(code, np.arange(len(claims.segments)))
 
 
 def _beside(yearly: Floats) -> Floats:

@@ -20,6 +20,7 @@ from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
 from claimframe.losses._attaching import time_earned
 from claimframe.losses._experience import Experience
+from claimframe.pricing.base._checks import note_total_for_each
 from claimframe.pricing.base._layer_notes import note_sized
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.triangles.periods._months import first_days
@@ -119,6 +120,7 @@ class Premium:
         with np.errstate(all="ignore"):
             ratio = np.full(len(subject), np.nansum(subject) / np.nansum(self.subject))
         note_sized(notes, SUBJECT_OUT_OF_SCALE, is_out_of_scale(ratio), ratio)
+        note_total_for_each(notes, given, self.subject)
         return replace(self, subject=subject)
 
     def description(self, record: Experience) -> dict[str, str]:

@@ -20,6 +20,7 @@ from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._checks import (
     note_layers_out_of_scale,
+    note_total_for_each,
     small_claims_missing,
     volumes_differ,
 )
@@ -126,7 +127,9 @@ def exposure_rating(
 
     notes = price_notes()
     read.note_columns(notes, len(segments), ["curve"] if isinstance(curve, Mapping) else [])
-    if scale is None:
+    if scale:
+        note_total_for_each(notes, subject_premium, premium)
+    elif scale is None:
         with np.errstate(all="ignore"):
             note_sized(notes, NOT_SCALED, volumes_differ(premium, subject), premium / subject)
     rating = ExposureRating(

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats
+from claimframe._core._errors import counted
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import names_of, plain_name
 from claimframe._core._words import amount_in_words
@@ -89,6 +90,7 @@ def read_profile(
     table = open_table(data, "the profile")
     keys = [key for key in names_of(by) if not optional_keys or table.find(key)]
     table, rows = _loaded(table, keys)
+    rows = _without_totals(table, rows)
     if by is None:
         keys = [name for name in rows.columns if _is_key(rows[name])]
     is_liability = not {"sum_insured", "upper"} & set(rows.columns)
@@ -128,6 +130,18 @@ def _loaded(table: Table, keys: list[str]) -> tuple[Table, pl.DataFrame]:
         others = [name for name in rows.columns if name not in {*numbers, *keys}]
         rows = table.guess_types(rows, others)
     return table, rows
+
+
+def _without_totals(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """Drop rows that are labelled as totals and repeat the others' premium, as a file's are."""
+    labels = [pl.col(pl.String).str.contains(r"(?i)^\s*(grand |sub-?)?totals?\b"), pl.lit(False)]
+    is_total = rows.with_columns(pl.any_horizontal(labels).fill_null(False).alias("\0"))["\0"]
+    totals, others = (floats(rows["premium"].filter(one)).sum() for one in (is_total, ~is_total))
+    if not (totals > 0 and np.isclose(totals, [others, 2 * others], rtol=0.01).any()):
+        return rows
+    finding = f"Left out of the profile, as totals: {counted(int(is_total.sum()), 'row')}."
+    table.log.add(Code("rows_skipped", finding))
+    return rows.filter(~is_total)
 
 
 def _typed(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:

@@ -19,6 +19,7 @@ from claimframe.distributions import Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import note_reading, reads_files
 from claimframe.io.parsing._source import Data, FilePath
+from claimframe.pricing.base._checks import note_total_for_each
 from claimframe.pricing.base._costing import MORE_TREND
 from claimframe.pricing.base._layer_notes import note_sized, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
@@ -165,6 +166,7 @@ def proportional_price(
     segments = history.segments
     notes.carry(reserve.notes.filter(is_warning(reserve.notes)), segments)
     subject, growth = _subject_premium(history, subject_premium)
+    note_total_for_each(notes, subject_premium, subject / growth)
     gross = _gross_loss_ratio(history, subject, loss_ratio, cv, large, cat, notes)
     in_money = any(one.corridor and one.corridor.basis == "money" for one in treaties)
     code = replace(SUBJECT_OUT_OF_SCALE, serious=in_money or bool(gross.models))

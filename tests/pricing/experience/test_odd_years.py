@@ -62,3 +62,22 @@ def test_chance_alone_does_not_warn():
     rows = {"book": random.integers(2000, size=count), "year": random.integers(2015, 2025, count)}
     found = price(rows | {"loss": random.lognormal(4, 3, count)}, None, by="book")
     assert not codes(found) & {"period_missing", "period_out_of_scale"}
+
+
+def test_a_list_that_stops_in_mid_year_warns_unless_its_premium_does_too():
+    days = pl.date_range(pl.date(2021, 1, 1), pl.date(2024, 12, 31), "6d", eager=True)
+    layer, premium = cf.ExcessOfLoss(retention=50), dict.fromkeys(range(2021, 2025), 1e4)
+
+    def price(dates, **changes):
+        losses = cf.LossTable.from_frame(
+            {"x": [80.0] * len(dates), "on": dates}, amount="x", date="on"
+        )
+        return cf.burning_cost(losses, layer, **{"premium": premium} | changes, strict=True)
+
+    price(days)
+    price(days.dt.year())
+    price(pl.concat([days[20:180:9], days[183:184]]))  # a quiet book, with one early loss at last
+    price(days.filter(days.dt.month() < 7))  # a season
+    price(days[:-15], premium=premium | {2024: 7500})
+    with pytest.raises(cf.ClaimframeError, match=r"data_ends_early.* about 15\."):
+        price(days[:-15])

@@ -202,3 +202,15 @@ def test_a_curve_s_file_may_have_remarks_but_no_blanks(tmp_path):
     with pytest.raises(cf.ClaimframeError, match="'share' is null") as error:
         cf.ExposureCurve.from_table(path, shows="below")
     assert error.value.rows.height == 1
+
+
+def test_a_total_row_is_no_band_and_a_layer_far_above_the_risks_is_noted():
+    def rated(profile, retention=200):
+        layer = cf.ExcessOfLoss(retention=retention)
+        return cf.exposure_rating(profile, layer, curve=cf.Mbbefd.swiss_re(3), loss_ratio=0.6)
+
+    rows = {"band": ["a", "b", "Total"], "sum_insured": [400, 900, 1300], "premium": [80, 20, 100]}
+    bands = pl.DataFrame(rows)
+    assert rated(bands).total.equals(rated(bands[:2]).total)
+    assert "rows_skipped" in rated(bands).notes["code"]
+    assert "layer_out_of_scale" in rated(bands[:2], 45_000).notes["code"]
