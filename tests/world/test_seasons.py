@@ -369,3 +369,10 @@ def test_one_segment_s_history_or_premium_that_has_changed_warns():
     doubled = pl.when(MOTOR & (pl.col("origin").dt.year() == 2023)).then(2).otherwise(1)
     assert "The exposure of 2023 of line motor was" in message(1, doubled)
     assert not message(1.1, 1.3)
+
+
+@quiet
+@pytest.mark.parametrize("months", [8, 9])
+def test_a_sharp_season_is_no_storm(months):
+    times = pl.when(MONTH == 7).then(6).when(MONTH > 7).then(4).otherwise(1)
+    assert not notes(cf.review(triangle_of(at_month(months), times), earned=True), "early_surprise")

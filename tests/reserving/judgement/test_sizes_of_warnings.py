@@ -6,7 +6,9 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from tests import building
 from tests.building import build, cells, codes, quiet
+from tests.reserving.methods.best_estimate.test_sparse import book_with_a_closed_line
 from tests.reviewing import LADDER, book
 
 ROWS = [[400, 800, 1000, 1000], [400, 800, 1000], [400, 800], [400]]  # 800 is unpaid
@@ -192,3 +194,22 @@ def test_a_steady_book_closes_in_march_without_a_warning_of_its_unexpired_amount
         )
         review = cf.review(claims.triangle(step="quarter", exposure=premium), earned=True)
     assert review.notes.filter(code="unexpired_differs", severity="warning").is_empty()
+
+
+@quiet
+def test_the_best_estimate_s_warnings_go_with_what_the_review_takes_from_it():
+    def codes(review):
+        return set(review.notes["code"]) & {
+            "range_too_wide",
+            "reserve_after_run_off",
+            "empty_origin",
+        }
+
+    ultimates = [1000, 1040, 970, 1010, 990, 1030, 1000]
+    rows = [[0.88 * cost + at] + [cost] * (6 - at) for at, cost in enumerate(ultimates)]
+    short = building.triangle(*rows, premium=1500.0)
+    assert codes(cf.review(short)) == {"range_too_wide"}
+    assert not codes(cf.review(short, range_from="mack"))
+    closed = cf.review(book_with_a_closed_line(2021, None), pool=[])
+    assert codes(closed) == {"empty_origin"}
+    assert not codes(closed.select(weights={"paid_chain_ladder": 1}, reason="In run-off"))

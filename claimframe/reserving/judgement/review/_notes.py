@@ -165,8 +165,8 @@ NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
 )
 
-BEYOND_COVER = "beyond_cover"
-_ONLY_WITH_WEIGHT = {"tail_missing", "mixed_terms"}  # among the best estimate's warnings
+BEYOND_COVER, _RUN_OFF = "beyond_cover", "reserve_after_run_off"
+_ONLY_WITH_WEIGHT = {"tail_missing", "mixed_terms", _RUN_OFF}  # among the best estimate's warnings
 _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
 _OF_UNPAID = 0.04  # of a segment, which the best estimate's gap must also pass
@@ -224,7 +224,7 @@ def review_notes(state: State) -> list[Finding]:
     add(FAR_OVERRIDE, _is_out_of_scale(state), np.abs(ultimate - best))
     add(YOUNG_SEGMENT, *_growth_of_new_segments(state), always=True)
     is_booked = np.isnan(state.override) & (unpaid > _OF_UNPAID * _of_segment(state, unpaid))
-    add(EMPTY_ORIGIN, inputs.has_stopped & is_booked, unpaid)
+    add(EMPTY_ORIGIN, is_empty := inputs.has_stopped & is_booked, unpaid)
     add(CARRIED_LOAD, _has_carried_load(state), np.zeros(len(unpaid)) + state.blend.load)
     if (inputs.earned_share < 1).any():
         add(UNEXPIRED_DIFFERS, *_unexpired_gap(state))
@@ -259,7 +259,11 @@ def review_notes(state: State) -> list[Finding]:
         is_below = ultimate < floor - _CLEARLY_BELOW * np.abs(floor)
         add(BELOW_REPORTED, is_below & (floor > inputs.latest["paid"]), reported - ultimate)
     note_beyond_cover(cover := triangle_notes(), state.fit(BEST)._estimate.developed, ultimate)
-    return [*found, *_warnings_of_methods(state), *noted_rows(cover, inputs.grid)]
+    of_methods = _warnings_of_methods(state)
+    is_said = _of_segment(state, np.where(is_empty, unpaid, 0.0)) > 0  # by `empty_origin`
+    for at, (code, rows, _) in enumerate(of_methods):
+        of_methods[at] = Finding(code, rows[~is_said[rows]] if code.name == _RUN_OFF else rows)
+    return [*found, *of_methods, *noted_rows(cover, inputs.grid)]
 
 
 def _warnings_of_methods(state: State) -> list[Finding]:
@@ -521,7 +525,9 @@ def _added_by_tail(state: State, role: str) -> Floats:
 
 def notes_of_best(state: State) -> Notes:
     """Return those of the best estimate's notes that hold whatever is selected."""
-    return without(state.fit(BEST)._estimate.developed.notes, BEYOND_COVER, *_ONLY_WITH_WEIGHT)
+    of_range = [] if state.inputs.range_from in (None, BEST) else ["range_too_wide"]
+    notes = state.fit(BEST)._estimate.developed.notes
+    return without(notes, BEYOND_COVER, *_ONLY_WITH_WEIGHT, *of_range)
 
 
 def without(notes: Notes, *names: str) -> Notes:

@@ -147,7 +147,7 @@ def _matters(earlier: State, rows: Flags) -> Flags:
         earlier.inputs.grid.rows[0],
         np.nan_to_num(earlier.unpaid * earlier.inputs.rate),
     )
-    return sums_by(segment, np.abs(unpaid) * rows)[segment] > _OF_BOOK * np.abs(unpaid).sum()
+    return sums_by(segment, np.abs(unpaid) * rows)[segment] > _OF_BOOK * float(np.abs(unpaid).sum())
 
 
 def _origin_in_words(grid: Grid, row: int) -> str:

@@ -136,28 +136,34 @@ class Events(NamedTuple):
 
 
 def single_events(triangle: Triangle, value: str) -> Events | None:
-    """A month is measured against its two neighbours, as the same month of earlier years was."""
+    """A month is measured against its two neighbours, once the seasons are taken out."""
     grid = triangle._contents.grid
     if (shares := _shares_by_month(triangle, value)) is None:
         return None
     age, row = ages_of(grid), np.arange(len(shares))
     amounts = shares * amounts_at(triangle, value, age).T
     amounts[np.arange(12) >= age[:, None]] = np.nan
-    around = (np.roll(amounts, 1) + np.roll(amounts, -1)) / 2
-    around[grid.row_starts[:-1], 0] = around[grid.row_starts[1:] - 1, -1] = np.nan
     is_running = (age < 12)[:, None]
+    mature, ended = (
+        np.column_stack([usual(month, grid)[0] for month in earlier.T])
+        for earlier in (
+            _of_mature_origins(shares, triangle, value),
+            np.where(is_running, np.nan, shares),
+        )
+    )
+    seasons = np.where(np.isnan(mature), ended, mature)
     with np.errstate(all="ignore"):
-        earlier = np.where(is_running | (around <= 0), np.nan, amounts / around)
-        expected = around * np.column_stack([usual(month, grid)[0] for month in earlier.T])
+        as_years = amounts / seasons
+        developed = (np.roll(as_years, 1) + np.roll(as_years, -1)) / 2
+        developed[grid.row_starts[:-1], 0] = developed[grid.row_starts[1:] - 1, -1] = np.nan
+        expected = developed * seasons
         surprise = np.where(expected > 0, amounts / expected - 1, np.nan)
         record = np.fmax.reduce(np.where(is_running, np.nan, surprise), axis=1)
         record = np.fmax.reduceat(record, grid.row_starts[:-1])[grid.rows[0]]
         # The wilder the earlier months, the further a large claim may pass their record by chance.
-        by_chance = np.maximum(record * (2 + record), _LEAST_EXCESS)
+        by_chance = np.maximum(record * (1 + 2 * record), _LEAST_EXCESS)
         is_event = is_running & (surprise > by_chance[:, None])
         excess = np.where(is_event, amounts - expected, 0.0)
-        mature = _of_mature_origins(shares, triangle, value)
-        developed = expected / np.column_stack([usual(month, grid)[0] for month in mature.T])
     largest = excess.argmax(axis=1)
     return Events(excess[row, largest], developed[row, largest], record < _LEAST_EXCESS)
 
