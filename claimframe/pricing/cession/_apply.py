@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, floats
+from claimframe._core._arrays import Flags, Floats, floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import open_table
 from claimframe.losses._attaching import by_inception
@@ -141,8 +141,11 @@ def thresholds_of(claims: Claims, stages: Sequence[Stage]) -> list[float]:
     return [float(claims.threshold[in_force(one[0], years)].max(initial=0)) for one in programmes]
 
 
-def prepare(claims: Claims, stages: Sequence[Stage]) -> Prepared:
-    """Return the working frame without the columns of yearly terms, `cell` and `premium`."""
+def prepare(claims: Claims, stages: Sequence[Stage], is_reported: Flags | None = None) -> Prepared:
+    """Return the working frame without the columns of yearly terms, `cell` and `premium`.
+
+    A history's claims that are not reported by its valuation need no programme.
+    """
     claims = in_treaty_years(claims, stages)
     rows = pl.DataFrame({"subject": claims.amount, "weight": claims.weight})
     for treaty in treaties_in(stages):
@@ -158,7 +161,7 @@ def prepare(claims: Claims, stages: Sequence[Stage]) -> Prepared:
         rows = rows.with_columns(order=order)
     if varies_by_year(stages):
         years = treaty_years(claims)
-        require_years(stages, years)
+        require_years(stages, years if is_reported is None else years[is_reported])
         rows = rows.with_columns(year=years)
         if needs_events:
             rows = rows.with_columns(event_year=pl.col("year").min().over("event"))

@@ -208,3 +208,20 @@ def test_an_unknown_premium_is_noted():
     assert "premium_as_given" in codes(
         cf.ceded_losses(CLAIMS, programme).triangle(exposure=PREMIUM)
     )
+
+
+@pytest.mark.parametrize("last_year", [2022, 2024])
+@pytest.mark.parametrize("terms", [{}, {"reinstatements": [1.0]}])
+def test_losses_after_the_valuation_need_no_programme_and_mix_no_terms(last_year, terms):
+    programmes = {
+        year: XL(limit=3e4, retention=2e4 if year < 2023 else 6e4, **terms)
+        for year in range(2021, last_year + 1)
+    }
+    rows = ROWS.filter(pl.col("booked").dt.year() <= 2022)
+    histories = (
+        CLAIMS.as_of(2022),
+        cf.ClaimHistory.from_frame(rows, **OPTIONS, by="line", as_of=2022),
+    )
+    cut, by_hand = (cf.ceded_losses(history, programmes).triangle() for history in histories)
+    assert "terms_change" not in codes(cut)
+    close(cut.to_frame()["paid"], by_hand.to_frame()["paid"], atol=1e-6)
