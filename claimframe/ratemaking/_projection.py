@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats, nullable
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments
@@ -28,7 +29,8 @@ from claimframe.reserving import Reserve, Review
 from claimframe.reserving.results._reserve import estimate_of
 from claimframe.triangles.long._exposure import mismatched_premium
 from claimframe.triangles.periods._months import day_of, first_days, month_of, period_label
-from claimframe.triangles.storage._by_origin import read_by_origin
+from claimframe.triangles.storage._by_origin import OriginTable, read_by_origin
+from claimframe.triangles.storage._grid import Calendar
 
 WHOLE_PREMIUM = Code(
     "whole_origin_premium",
@@ -148,10 +150,29 @@ def _premium(data: Data, result: Reserve | Review, reserve: Reserve) -> tuple[Fl
     names = ["written" if kind == "underwriting" else "earned"]
     table = read_by_origin(data, "premium", grid.calendar, grid.segments.by, value_names=names)
     table.require_keys(grid.segments)
+    _refuse_other_periods(table, grid.calendar)
     premium = table.spread(grid, add_up=True)
     if isinstance(result, Review) and "exchange_rate" in result.by_origin.drop(grid.segments.by):
         premium = premium * floats(result.by_origin["exchange_rate"])
     return premium, mismatched_premium(table.column, kind) is not None
+
+
+def _refuse_other_periods(table: OriginTable, calendar: Calendar) -> None:
+    """Refuse periods that are dated by their first days, as by `earn`, and straddle the origins."""
+    assert table.period is not None
+    days = np.unique(table.period).astype("datetime64[D]").tolist()
+    if len(days) < 2 or any(day.day != 1 for day in days):
+        return
+    months = np.array([month_of(day) for day in days])
+    length = int(np.diff(months).min())
+    late = months - calendar.origin_of(months)
+    is_last_month = (late == calendar.grain - 1).all() and length == calendar.grain  # as in 2024-12
+    if length in (3, 6, 12) and (late + length > calendar.grain).all() and not is_last_month:
+        raise ClaimframeError(
+            f"The periods of premium= start {length} months apart, as on {day_in_words(days[-1])}, "
+            "and do not fit within the triangle's origins. Give earn the triangle's grain= and "
+            "year_end=, or date each row by the first day of its origin."
+        )
 
 
 def _check_cover(reserve: Reserve, premium: Floats, notes: Notes) -> None:

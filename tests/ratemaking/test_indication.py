@@ -381,6 +381,28 @@ def test_policies_that_start_with_the_claims_and_not_a_term_before_warn():
     ).notes.is_empty()
 
 
+@pytest.mark.parametrize(("grain", "year_end"), [("year", 6), ("year", 3), ("quarter", 12)])
+def test_premium_by_calendar_year_is_refused_beside_other_origins(grain, year_end):
+    days = pl.date_range(date(2020, 1, 1), date(2025, 12, 1), "1mo", eager=True)
+    policies = pl.DataFrame({"start": days, "end": days.dt.month_end(), "premium": 100.0})
+    periods = {"grain": grain, "year_end": year_end}
+    payments = policies.filter(pl.col("start") >= date(2020 + year_end // 12, year_end % 12 + 1, 1))
+    triangle = cf.Triangle.from_transactions(
+        payments.with_columns(paid=60.0),
+        origin="start",
+        valuation="end",
+        values="paid",
+        as_of=f"2025-{year_end:02}",
+        **periods,
+    )
+    reserve = cf.chain_ladder(triangle)
+    with pytest.raises(cf.ClaimframeError, match="12 months apart, as on 1 January 2025"):
+        rate_indication(reserve, premium=cf.earn(policies))
+    for fitting in (periods, {"grain": "quarter"}, {"grain": "month"}):
+        found = rate_indication(reserve, premium=cf.earn(policies, **fitting))
+        assert found.total["loss_ratio"].item() == pytest.approx(0.6)
+
+
 def test_gross_premium_is_not_set_against_net_claims_in_silence():
     gross = of_book()
     net = cf.retained_losses(gross, cf.QuotaShare(share=0.3))
