@@ -21,19 +21,20 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The quick tests leave out whole jobs, reports, Spark, the property tests and the long sweeps.
+SLOW_FOLDERS = {"cli", "reports", "spark", "world"}
+SLOW_FILES = {"test_docs.py", "test_errors_hold.py", "test_package.py", "test_schedule_p.py"}
 SLOW_FIXTURES = {"spark", "browser", "recalculate"}
-SLOW_FILES = {
-    "test_docs.py",
-    "test_documented_commands.py",
-    "test_errors_hold.py",
-    "test_package.py",
-}
-SLOW_FILES |= {"test_meetings.py", "test_views.py", "test_quarters.py", "test_schedule_p.py"}
 
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if SLOW_FIXTURES & set(getattr(item, "fixturenames", ())) or item.path.name in SLOW_FILES:
+        if (
+            item.path.parent.name in SLOW_FOLDERS
+            or item.path.name in SLOW_FILES
+            or SLOW_FIXTURES & set(getattr(item, "fixturenames", ()))
+            or getattr(getattr(item, "obj", None), "is_hypothesis_test", False)
+        ):
             item.add_marker(pytest.mark.slow)
 
 

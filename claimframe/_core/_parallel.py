@@ -6,8 +6,9 @@ import os
 import re
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import Context
 from pathlib import Path
 from typing import TypeVar
 
@@ -39,8 +40,21 @@ def map_blocks(work: Callable[[Item], Result], blocks: Sequence[Item]) -> list[R
     threads = min(pl.thread_pool_size(), len(blocks), 8)
     if threads < 2:
         return [quietly(block) for block in blocks]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(quietly, blocks))
+    # This thread takes blocks too. Waking it after each one would cost a short job a tenth.
+    pool = ThreadPoolExecutor(threads - 1)
+    try:
+        jobs = [pool.submit(quietly, block) for block in blocks]
+        for number, block in enumerate(blocks):
+            if jobs[number].cancel():  # no other thread has begun it
+                jobs[number] = done = Future()
+                try:
+                    done.set_result(Context().run(quietly, block))  # as on a new thread
+                except Exception as error:  # raised below, unless an earlier block fails too
+                    done.set_exception(error)
+                    break
+        return [job.result() for job in jobs]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def map_rows(work: Callable[[slice], Result], count: int) -> list[Result]:

@@ -68,7 +68,7 @@ def test_a_job_file(run):
 
 def test_a_saved_review_by_segment(run):
     cells = pl.concat([history(line="fire"), history([0.8, 0.9, 0.7, 0.75, 0.8, 0.7], line="car")])
-    review = cf.review(triangle_of(cells, by="line"))
+    review = cf.review(triangle_of(cells, by="line"), range_from="mack")
     review.save("a.review")
     Path("cat.csv").write_text("line,cat\nfire,0.05\ncar,0\n")
     line = "proportional a.review --treaty retention=1M,lines=9,commission=0.2 --cat cat.csv"
