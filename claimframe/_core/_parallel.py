@@ -46,7 +46,7 @@ def map_blocks(work: Callable[[Item], Result], blocks: Sequence[Item]) -> list[R
         jobs = [pool.submit(quietly, block) for block in blocks]
         for number, block in enumerate(blocks):
             if jobs[number].cancel():  # no other thread has begun it
-                jobs[number] = done = Future()
+                done = jobs[number] = Future[Result]()
                 try:
                     done.set_result(Context().run(quietly, block))  # as on a new thread
                 except Exception as error:  # raised below, unless an earlier block fails too
