@@ -161,3 +161,10 @@ def test_what_cannot_hold_a_price_is_refused(tmp_path):
     path.write_bytes(content)
     with pytest.raises(cf.ClaimframeError, match="damaged"):
         cf.load(path)
+
+
+def test_the_saved_samples_keep_a_basis_of_sizes_and_last_years_commission():
+    basis = cf.load(SAMPLE.with_name("format_1_sizes.toml")).basis
+    assert (basis.unit, basis.threshold, basis.price_level.rate) == ("EUR thousands", 100, 0.03)
+    renewed = cf.load(SAMPLE.with_name("format_1_commission.price"))  # from 20% to 25%
+    assert renewed.at()["rate_change"].item() == pytest.approx(0.75 / 0.8 - 1)
