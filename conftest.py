@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 import claimframe as cf
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have a core each
 settings.register_profile(
     "seeded",
     derandomize=True,

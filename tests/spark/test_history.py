@@ -4,6 +4,8 @@ import pytest
 import claimframe as cf
 from tests.losses.history.building import MOVEMENTS, assert_same, history
 
+pytestmark = pytest.mark.xdist_group("spark")  # one cluster serves all
+
 
 def test_a_history_is_summed_in_spark(spark, monkeypatch):
     from claimframe.losses.history import _in_spark

@@ -8,6 +8,7 @@ from polars.testing import assert_frame_equal
 import claimframe as cf
 from claimframe._core._notes import quietly
 
+pytestmark = pytest.mark.xdist_group("spark")
 FACTORS = ["age", "vehicle_age", "a.b `c`", "fuel", "start", "is_red"]
 
 
