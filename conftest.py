@@ -22,9 +22,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# The quick tests leave out whole jobs, reports, Spark, the property tests and the long sweeps.
+# The quick tests leave out whole jobs, reports, Spark, the property tests and the longest files.
 SLOW_FOLDERS = {"cli", "reports", "spark", "world"}
-SLOW_FILES = {"test_docs.py", "test_errors_hold.py", "test_package.py", "test_schedule_p.py"}
+SLOW_FILES = """
+    between_closes cede_claims confidence docs errors_hold event_loss_tables fit fit_severity
+    layouts methods movement one_set_of_rules package precision properties real_programme registry
+    saving schedule_p tables tariff terms
+"""
 SLOW_FIXTURES = {"spark", "browser", "recalculate"}
 
 
@@ -32,7 +36,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if (
             item.path.parent.name in SLOW_FOLDERS
-            or item.path.name in SLOW_FILES
+            or item.path.stem.removeprefix("test_") in SLOW_FILES.split()
             or SLOW_FIXTURES & set(getattr(item, "fixturenames", ()))
             or getattr(getattr(item, "obj", None), "is_hypothesis_test", False)
         ):
