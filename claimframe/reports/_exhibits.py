@@ -30,8 +30,6 @@ from claimframe._core._words import (
 )
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import Law
-from claimframe.losses import ClaimHistory
-from claimframe.losses.history._history import main_amount
 from claimframe.pricing import Cession, Price
 from claimframe.pricing._workings import is_proportional, terms_of
 from claimframe.reports._price_exhibit import Prices, price_exhibit, proportional_exhibit
@@ -50,7 +48,6 @@ from claimframe.triangles._triangle import contents_of
 from claimframe.triangles.periods._months import month_of, period_label
 from claimframe.triangles.storage import _views
 
-_LARGEST_CLAIMS = 25
 _NAMES_OF_TABLES = {"Threshold scan": "scan", "Programmes": "programmes", "Trends": "trends"}
 _TERMS = {
     "paid": "column of paid amounts",
@@ -163,8 +160,6 @@ def _exhibit(result: Any) -> Exhibit:
             tables |= {} if result.exposure is None else {"exposure": result.exposure}
             title = _views.heading(contents_of(result))
             return Exhibit(title, tables, notes=result.notes, inputs=[result])
-        case ClaimHistory():
-            return _of_history(result)
         case Law():
             return _of_distribution(result)
         case Cession():
@@ -250,25 +245,6 @@ def _of_reviews(reviews: dict[str, Review]) -> Exhibit:
     title = f"Reviews as of {day_in_words(first.triangle.valuation)}"
     basis = common(review.basis for review in reviews.values())
     return Exhibit(title, tables, {}, stated, basis=basis, inputs=[])
-
-
-def _of_history(claims: ClaimHistory) -> Exhibit:
-    summary, losses = claims.summary(), claims.losses()
-    sums = {n: float(summary[n].sum()) for n in ("paid", "case", "reported") if n in summary}
-    with quietly():
-        by_origin = claims.triangle().latest().drop("age", "valuation", strict=False)
-    largest = losses.to_frame().sort(losses.roles["amount"], descending=True, maintain_order=True)
-    counts = pl.col(name for name in claims.values if name.endswith("_count")).cast(pl.Int64)
-    tables = {"summary": summary, "by_origin": by_origin.with_columns(counts)}
-    return Exhibit(
-        f"Claims as of {claims.valuation}",
-        tables | {"largest_claims": largest.head(_LARGEST_CLAIMS)},
-        {"claims": f"{summary['claims'].sum():,}", **money(sums)},
-        {"the largest claims are by": f"{main_amount(claims.values)} amount"},
-        notes=claims.notes,
-        inputs=[claims],
-        charts=["origins", "counts", "largest"],
-    )
 
 
 def _of_distribution(law: Law) -> Exhibit:
