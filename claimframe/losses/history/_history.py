@@ -66,6 +66,11 @@ class History:
     closings: Positions | None
     counts_nil: bool = True
 
+    @property
+    def is_reported(self) -> Flags:
+        """By claim, whether it was reported by the latest valuation."""
+        return self.reported_on <= self.outline.valuations.last_day
+
     def then(self, step: Callable[[History], History]) -> History:
         """Apply a step that treats each claim by itself."""
         return step(self)
@@ -278,7 +283,7 @@ def observed(history: History) -> tuple[Claims, Flags]:
     """
     valuations = history.outline.valuations
     valued = day_of(valuations.step_end(1, history.outline.year_end))
-    is_reported = history.reported_on <= valuations.last_day
+    is_reported = history.is_reported
     on_record = _first_day_on_record(history)
     if on_record is not None:
         is_reported &= history.claims.days("records_from=") >= days_of(on_record)

@@ -11,7 +11,7 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Ints
+from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code, warn
 from claimframe._core._words import listed
 from claimframe.losses import ClaimHistory
@@ -80,16 +80,12 @@ def history_side(gross: ClaimHistory, terms: Reinsurance, side: Side) -> ClaimHi
     return ClaimHistory(replace(result, outline=outline))
 
 
-def _is_reported(history: History) -> Flags:
-    return history.reported_on <= history.outline.valuations.last_day
-
-
 def _changes_of_terms(
     gross: History, part: History, stages: Sequence[Stage], side: Side
 ) -> list[Code]:
     """Note layers that differ so much by year that a side's years do not develop alike."""
     of_claim = treaty_years(in_treaty_years(gross.claims, stages))
-    years = np.unique(of_claim[_is_reported(gross)])
+    years = np.unique(of_claim[gross.is_reported])
     towers = [layers_in(s for s in stages if in_force(s, year).all()) for year in years[:, None]]
     retention = np.array([min((one.retention for one in t), default=math.inf) for t in towers])
     limit = np.array([sum(one._width for one in tower) for tower in towers])
@@ -163,7 +159,7 @@ def _side_premium(
 
 
 def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> History:
-    prepared = prepare(history.claims, stages, _is_reported(history))
+    prepared = prepare(history.claims, stages, history.is_reported)
 
     def rule(amounts: Amounts, claim: Ints) -> Amounts:
         of_rows = prepared._replace(rows=prepared.rows[claim])
@@ -189,7 +185,7 @@ def _day_by_day(history: History, prepared: Prepared, side: Side) -> History:
         return found
 
     history = replace(history, amounts=Computed(gross.claims, gross.names, at))
-    return _finished(history, prepare(history.claims, stages, _is_reported(history)), side)
+    return _finished(history, prepare(history.claims, stages, history.is_reported), side)
 
 
 def _sides(

@@ -17,7 +17,7 @@ from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._missing_losses import note_cells, note_missing_losses
 from claimframe.pricing.experience._odd_years import note_early_end, note_odd_years
 from claimframe.pricing.experience._underwriting_years import note_policy_term
-from claimframe.pricing.treaties._meeting import claim_faults
+from claimframe.pricing.treaties._meeting import STOP_LOSS_FOR_EACH, claim_faults
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.triangles.periods._months import first_days
 
@@ -42,9 +42,8 @@ BASE_TOO_LATE = Code(
     serious=True,
     remedy="Give trend=, or leave out the clause's base=.",
 )
-STOP_LOSS_APART = Code(
-    "stop_loss_for_each_segment",
-    "Each segment has a stop loss of its own, so their good and bad years do not offset.",
+STOP_LOSS_APART = replace(
+    STOP_LOSS_FOR_EACH,
     remedy="For one treaty over all of them, price losses.regroup() on the sum of the premiums.",
 )
 TRENDED_TWICE = Code(

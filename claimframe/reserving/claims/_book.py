@@ -60,7 +60,7 @@ class Book:
         segment = grid.segments.find_segments(history.claims.segments)[history.claims.segment]
         origin = grid.calendar.origin_of(months_of_days(history.claims.days("A reserve")))
         row = grid.row_of(segment, origin)
-        is_kept = (row >= 0) & (history.reported_on <= history.outline.valuations.last_day)
+        is_kept = (row >= 0) & history.is_reported
         if not is_kept.any():
             raise ClaimframeError("The history has no reported claim in the triangle's origins.")
         if not is_kept.all():
