@@ -25,6 +25,7 @@ settings.load_profile("seeded")
 # The quick tests leave out whole jobs, reports, Spark, the property tests and the longest files.
 SLOW_FOLDERS = {"cli", "reports", "spark", "world"}
 SLOW_FILES = """
+    awkward_policies
     between_closes cede_claims confidence docs errors_hold event_loss_tables fit fit_severity
     layouts methods movement one_set_of_rules package precision properties real_programme registry
     saving schedule_p tables tariff terms
